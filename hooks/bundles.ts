@@ -1,6 +1,6 @@
-// Modules that a bundler has inlined never pass through Node's loaders, so the module hooks cannot see them.
-// Probewright's bundler plugin therefore adds code to the bundle that reports those modules through this API.
-// The reports go to the `Sink`, which passes them to the probes.
+// The agent's module hooks see only what passes through Node's loaders, so they miss the modules that a
+// bundler has inlined. Probewright's bundler plugin therefore adds code to the bundle that reports each such
+// module to `BundledModules`. That class forwards the reports to a `Sink`, which passes them to the probes.
 import { existsSync, realpathSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { join, resolve } from 'node:path';
@@ -48,9 +48,9 @@ export class BundledModules {
   }
 
   /**
-   * Reports an inlined ES module. `view` exposes the module's exports through setters that the bundler plugin
-   * has generated. Assigning a wrapper to a property of `view` changes the binding that the module's
-   * importers see.
+   * Reports an inlined ES module. `namespace` holds what the module re-exports with `export *`. `view` has a
+   * getter and a setter for each other export, which the bundler plugin has generated. A probe's wrapper is
+   * assigned to a property of `view`, and the setter changes the binding that the module's importers see.
    */
   esm(file: BundledFile, namespace: Bindings, view: Bindings): void {
     this.#sink.safely(() => {
@@ -61,9 +61,9 @@ export class BundledModules {
   }
 
   /**
-   * Records that the bundle will take its imports of the package `name` from the object that `external()`
-   * returns, which holds the probes' wrappers. The package is then traced even though it loaded before the
-   * probes started, so the agent need not warn that it loaded too early.
+   * Records that the bundle will call `external()` for the package `name`, and will use the returned wrappers
+   * in place of its own imports. The package is then traced even though it loaded before the probes started,
+   * so the agent need not warn that it loaded too early.
    */
   willRebind(name: string): void {
     this.#rebound.add(name);
@@ -75,9 +75,9 @@ export class BundledModules {
   }
 
   /**
-   * Reports a package that is not inlined, which the bundle imports from node_modules. Node evaluates such
-   * imports before any code of the bundle, so the agent starts too late to hook them. Returns a copy of
-   * `namespace` in which the functions that probes have wrapped are replaced by their wrappers.
+   * Reports a package that the bundle imports from node_modules instead of inlining it. Node evaluates such
+   * an import before the bundle's code starts the agent, so the module hooks never see it. Returns a copy of
+   * `namespace` in which each function that a probe has wrapped is replaced by its wrapper.
    */
   external(name: string, namespace: Bindings, isEntry: boolean): Bindings {
     const view = { ...namespace };

@@ -51,9 +51,9 @@ export function reportLoadedBuiltIns(sink: Sink): void {
   const watched = new Set(sink.watches.map((watch) => watch.package).filter(isBuiltIn));
   const loaded = [...watched].filter((name) => {
     const bareName = name.slice('node:'.length);
-    // A single executable's `require` cannot be hooked, so every watched built-in is loaded and patched now.
-    // The exception is built-ins that exist only with the `node:` prefix: they are experimental, and loading
-    // one would print a warning even in an app that does not use it.
+    // A single executable's `require` cannot be hooked, so load and patch the watched built-ins now. Do not
+    // load those that exist only with the `node:` prefix, such as `node:sqlite`. They may be experimental,
+    // and loading one would then print a warning even in an app that does not use it.
     const mustLoadNow = isSingleExecutable && isBuiltin(bareName);
     return mustLoadNow || moduleLoadList.includes(`NativeModule ${bareName}`);
   });

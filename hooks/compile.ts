@@ -14,14 +14,14 @@ const prototype = Module.prototype as unknown as { _compile: Compile; load: Load
  * Hooks `Module.prototype._compile`, which runs every CommonJS file, to transform the source and call
  * `onCompile`.
  *
- * A code cache such as v8-compile-cache replaces `_compile` without calling the previous function, which
- * removes this hook. `hookCompile` returns a function that checks for this, and the caller must call it on
- * every `require`. If the hook is gone, that function wraps `Module.prototype.load`, which from then on
- * reinstalls the hook around the cache's `_compile` for the duration of each module load.
+ * A code cache such as v8-compile-cache overwrites `_compile` and never calls the previous function, so the
+ * hook stops running. To recover, the caller must call the returned function on every `require`. Once that
+ * function finds `_compile` overwritten, it wraps `Module.prototype.load`. The `load` wrapper installs the
+ * hook on top of the cache's `_compile` before each module loads, and removes the hook afterwards.
  *
- * The hook is not reinstalled permanently, because ts-node's code cache later uninstalls itself. That works
- * only if the cache's own function is still `Module.prototype._compile`. Otherwise the cache throws for every
- * later file.
+ * The hook is removed each time because ts-node's code cache later uninstalls itself, which works only if the
+ * cache's own function is still `Module.prototype._compile`. If the hook were there instead, the cache would
+ * throw for every later file.
  */
 export function hookCompile(sink: Sink, onCompile: OnCompile): () => void {
   const installedHooks = new WeakSet<Compile>();

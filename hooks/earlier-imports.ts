@@ -5,8 +5,8 @@ import { shouldWrap } from './esm-wrapper.js';
 import type { Sink } from './sink.js';
 
 /**
- * Finds the ES modules that a probe targets but that were imported before the probe started. Each is imported
- * again, so that the ESM hooks see it and pass it to the probe.
+ * Finds the ES modules that a probe wants to patch, but that the app imported before the probe started. This
+ * function imports each of them again, so that the agent's ESM loader hooks can pass it to the probe.
  */
 export async function reportLoadedEsModules(sink: Sink): Promise<void> {
   // The caller may be in the middle of loading a module, and later `--require` preloads may not have run yet.

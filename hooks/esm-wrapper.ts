@@ -43,9 +43,9 @@ export function createWrappingHooks(
 type Announce = (location: PackageFile) => void;
 
 /**
- * Whether any of `watches` matches the file at `url`. If the file is in a watched package, this function also
- * calls `announce`, even if no watch matches the file or the package's version. A probe can then warn that
- * the installed version is unsupported.
+ * Whether any of `watches` matches the file at `url`. As a side effect, calls `announce` for every file of a
+ * watched package, whether or not the file matches. This lets a probe warn when the installed version of its
+ * package is unsupported.
  */
 export function isSelected(url: string, watches: readonly Watch[], announce: Announce): boolean {
   const location = locateUrl(url);

@@ -3,8 +3,10 @@
 //
 // A module that a probe wants to patch is "watched". The exports of an ES module are read-only, so
 // import-in-the-middle redirects imports of a watched module to a wrapper module whose exports can be
-// reassigned. The module is then reported to the `Sink`, which passes it to the probes. The hooks also apply
-// the source transform, which adds tracing code to the functions that tracing rules select.
+// reassigned. The hooks then report the module to a `Sink` object, which passes it to the probes.
+//
+// The hooks also run each file through the source transform (`sink.transformer`), which adds tracing code to
+// the functions that are configured to be traced.
 import Module from 'node:module';
 import { pathToFileURL } from 'node:url';
 import { MessageChannel, receiveMessageOnPort } from 'node:worker_threads';
@@ -60,9 +62,10 @@ function listenToWrappers(sink: Sink): void {
 
 /**
  * Whether a hook was called for an ordinary `require`. Node calls synchronous hooks for `require` too, but
- * the hooks in this file ignore such a call, because commonjs.ts handles it. Returns false for a `require`
- * that Node routes through the ESM loader (see `RequireThroughEsm`), because Node gives that kind of call the
- * export conditions of an `import`.
+ * the hooks in this file ignore such a call, because commonjs.ts handles it.
+ *
+ * Node routes some `require` calls through the ESM loader, with the export conditions of an `import`. This
+ * function returns false for those calls, and `RequireThroughEsm` handles them.
  */
 const isRequire = ({ conditions }: { conditions?: string[] }): boolean =>
   conditions?.includes('require') === true;
@@ -71,8 +74,8 @@ function hookInThread(sink: Sink): EsmHooks {
   const announce = (location: PackageFile) => onResolved(sink, location);
   const needsWrapper = (url: string) => shouldWrap(url, sink.watches, announce);
   const requireThroughEsm = new RequireThroughEsm();
-  // Created for the first ES module that needs a wrapper. Most apps have none, and never load
-  // import-in-the-middle.
+  // Created when the first ES module needs a wrapper. In most apps no module does, so import-in-the-middle's
+  // hooks are never loaded.
   let hooks: WrappingHooks | undefined;
 
   function startWrapping(): void {
@@ -102,8 +105,9 @@ function hookInThread(sink: Sink): EsmHooks {
       if (isRequire(context)) return next(url, context);
       const loaded = hooks ? hooks.loadSync(url, context, next) : next(url, context);
       // On some versions of Node, Yarn's loader supplies the source of a CommonJS file in a zip archive. Node
-      // then runs the file without `Module.prototype._compile`, so the hooks in commonjs.ts miss it. After
-      // `addTarget`, `requireThroughEsm.afterLoad` appends a line to the file that reports its exports.
+      // then runs the file without `Module.prototype._compile`, so the hooks in commonjs.ts miss it. If the
+      // file is watched, `addTarget` makes `requireThroughEsm.afterLoad` append a line to the source. That
+      // line passes the file's exports to the `report` function in `hookEsm`.
       const isSupplied = loaded.format === 'commonjs' && loaded.source != null && url.includes('.zip/');
       if (isSupplied && isSelected(url, sink.watches, announce)) requireThroughEsm.addTarget(url);
       return requireThroughEsm.afterLoad(url, sink.transformer.afterLoad(url, loaded));

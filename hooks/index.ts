@@ -1,6 +1,6 @@
-// The module hooks. A listener, such as the probe manager, supplies watches, each of which names a package or
-// file to intercept. The listener is then called with each matching module as it loads, whether by `require`,
-// by `import` or inside a bundle.
+// The entry point of the hooks that intercept module loading. Each listener supplies a list of "watches", and
+// each watch names a package or file to intercept. The listener is then called with each matching module as
+// it loads, whether by `require`, by `import` or inside a bundle.
 import { BundledModules } from './bundles.js';
 import { reportLoadedBuiltIns, reportLoadedCommonJs } from './commonjs.js';
 import { reportLoadedEsModules } from './earlier-imports.js';
@@ -30,8 +30,8 @@ export interface Listener {
   /** Called when any file of a watched package loads, even in a version that no watch matches. */
   onPackage(copy: PackageCopy): void;
   /**
-   * Called after a matching module has run. `late` means that the app may already hold references to its
-   * exports.
+   * Called after a matching module has run. `late` is true if the module was loaded earlier, so the app may
+   * already hold references to its exports.
    */
   onModule(module: LoadedModule, late: boolean): void;
   /** Called with an error that a hook has caught. */
@@ -83,18 +83,18 @@ let isEsmDecided = false;
 let esm: EsmHooks | undefined;
 
 /**
- * Delivers the reports that Node's loader thread has posted but this thread has not yet received: packages
- * that were resolved, and the findings of the source transform. Call it before reading state that depends on
- * them.
+ * Node may run the ES module hooks on a separate loader thread, which posts reports about the packages that
+ * it has resolved and the files that it has rewritten. This function delivers the reports that are still
+ * queued. Call it before reading state that depends on those reports.
  */
 export function drainReports(): void {
   esm?.drain();
 }
 
 /**
- * Sets the function that rewrites each file's source as it loads, which is how tracing code is added to the
- * app's own functions. `listener` receives the transform's report for each file, such as which functions it
- * has matched.
+ * Sets the transform that rewrites source files as they load, to add tracing code to the app's own functions.
+ * `listener` receives the transform's reports, which say, for example, which functions of a file were
+ * selected for tracing.
  */
 export function setTransform(spec: TransformSpec, listener: (report: unknown) => void): void {
   sink.transformer.spec = spec;
@@ -107,8 +107,9 @@ export function setTransform(spec: TransformSpec, listener: (report: unknown) =>
  * `refresh()`.
  *
  * If the first call passes `hookImports: false`, the ES module hooks are never installed, even by later
- * calls. An agent inside a bundle passes this option, because Node has already evaluated the bundle's imports
- * when that agent starts, and because the ES module hooks need files on disk that a bundle lacks.
+ * calls. Probewright passes this option when it runs from inside the app's bundle. There, Node has already
+ * evaluated the bundle's imports before Probewright starts. The ES module hooks also need files on disk that
+ * a bundle lacks.
  */
 export function intercept(listener: Listener, { hookImports = true } = {}): Interception {
   const interception = listen(listener);

@@ -1,6 +1,6 @@
 // Finds the handler file of an AWS Lambda function. Lambda's runtime is a single bundled file that cannot be
-// patched, so the aws-lambda probe targets the user's handler file, which the hooks treat as a package of its
-// own.
+// patched, so the aws-lambda probe targets the user's handler file instead. Probes name their targets by
+// package, so this module describes the handler file as a package of its own.
 import { realpathSync, statSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { basename, dirname, isAbsolute, join, resolve } from 'node:path';
@@ -50,8 +50,8 @@ function findHandler(): PackageCopy | undefined {
 }
 
 /**
- * Resolves the handler in the order that Lambda's runtime does: a file, a folder, then a package (as from a
- * layer).
+ * Resolves the handler in the same order as Lambda's runtime: first as a file, then as a folder, and then as
+ * the name of a package, which a Lambda layer may provide.
  */
 function findFile(root: string, folder: string, name: string): string {
   const path = resolve(root, folder, name);

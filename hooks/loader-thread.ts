@@ -1,6 +1,7 @@
 // The ES module hooks for versions of Node whose synchronous hooks are missing or unreliable. This file runs
-// on Node's loader thread. From esm.ts in the app's thread it receives the watches (the packages and files
-// that probes want to patch) and the source transform, which adds tracing code to selected functions.
+// on Node's loader thread. The app's thread (see esm.ts) sends it two things:
+// - The "watches", which name the packages and files that probes want to patch.
+// - The settings of the source transform, which adds tracing code to the functions that the user has chosen.
 import { isBuiltin, type LoadHook, type ResolveHook } from 'node:module';
 import { type MessagePort, receiveMessageOnPort } from 'node:worker_threads';
 import { createWrappingHooks, iitmUrl, isSelected, shouldWrap, type WrappingHooks } from './esm-wrapper.js';
@@ -55,9 +56,10 @@ export async function initialize(data: { port: MessagePort }): Promise<void> {
   port = data.port;
   // Without a listener, messages would accumulate in a process that imports nothing more and so never polls.
   port.on('message', applyConfig).unref();
-  // The callback decides which modules import-in-the-middle replaces with a wrapper module. It includes
-  // watched built-ins, because importing the wrapper patches the built-in before the importing module runs. A
-  // message that asked the app's thread to patch the built-in could arrive too late.
+  // The callback returns true for each module that import-in-the-middle should replace with a wrapper module.
+  // A watched built-in gets a wrapper too, because evaluating the wrapper patches the built-in before the
+  // importing module runs. Asking the app's thread to patch the built-in would not be reliable, because the
+  // message could arrive after the importing module has run.
   hooks = createWrappingHooks(await import(iitmUrl('create-hook.mjs')), (url) => {
     if (shouldWrap(url, watches(), announce)) return true;
     if (!isBuiltin(url) || !watches().some((watch) => watch.package === url)) return false;

@@ -6,9 +6,9 @@ type Bindings = Record<string, unknown>;
  * One evaluation of a module, however many times it is imported or required.
  *
  * Probes patch the module by changing `exports`, but that alone does not change what `import` statements see.
- * For that, import-in-the-middle or a bundle provides a "view": an object with one property per export, where
- * assigning to a property changes the importers' binding. `updateViews` copies the probes' changes to each
- * view.
+ * To reach the importers, this class needs a "view": an object with one property per export, where assigning
+ * to a property changes the importers' binding. A view comes from import-in-the-middle or, in a bundled app,
+ * from Probewright's bundler plugin. `updateViews` copies the probes' changes to each view.
  */
 export class LoadedModule {
   readonly location: PackageFile;
@@ -60,8 +60,8 @@ export class LoadedModule {
   }
 
   /**
-   * Whether an export of this ES module has been replaced. `esm` defines each export as an accessor, whose
-   * setter turns it into a data property. So any data property is a replaced export.
+   * Whether an export of this ES module has been replaced. `LoadedModule.esm` defines each export as an
+   * accessor, whose setter turns the export into a data property. So any data property is a replaced export.
    */
   get isRebound(): boolean {
     const descriptors = Object.values(Object.getOwnPropertyDescriptors(this.exports));

@@ -9,9 +9,8 @@ interface PnpApi {
 }
 
 /**
- * Runs `query` against the PnP API, and returns the resulting path. Returns `undefined` outside a PnP
- * project, or if resolution fails, as it does for a package that the project in `folder` has not declared as
- * a dependency.
+ * Runs `query` against the PnP API, and returns the resulting path. Returns `undefined` if `folder` is not in
+ * a PnP project, or if resolution fails. For example, PnP refuses to resolve an undeclared dependency.
  */
 function resolveWithPnp(
   folder: string,

@@ -2,8 +2,8 @@ import { readFileSync } from 'node:fs';
 import { isBuiltin, type LoadFnOutput } from 'node:module';
 
 /**
- * The `Symbol.for` key under which `esm.ts` stores a function on `process`. That function passes a file's
- * exports to the probes. `afterLoad` appends a call of it to each file that a probe wants to patch.
+ * The `Symbol.for` key of a function on `process` that passes a file's exports to the probes. `esm.ts`
+ * defines the function, and `afterLoad` below appends a call of it to each file that a probe wants to patch.
  */
 export const REPORT_EXPORTS = 'probewright.report-exports';
 

@@ -16,7 +16,7 @@ interface Request {
    * cache.
    */
   reachedLoader: boolean;
-  /** Reports the file that this call has compiled. */
+  /** Reports the file that this call loaded to the sink, in case require-in-the-middle misses that file. */
   report?: () => void;
 }
 
@@ -30,9 +30,10 @@ const prototype = Module.prototype as unknown as { require: Require };
  * `Module.prototype._compile` reports the rest: linked packages, aliases, and CommonJS files that an ES
  * module imports.
  *
- * `Module.prototype.require` gets three layers, from the inside out: a marker that records whether Node's
- * loader was reached, require-in-the-middle, and a filter that skips the other two for names that cannot be a
- * target.
+ * `Module.prototype.require` is wrapped three times. A call passes through the wrappers in this order:
+ * 1. A filter, which calls the original `require` directly if the name cannot be a target.
+ * 2. require-in-the-middle.
+ * 3. A wrapper that records that the call has reached Node's loader.
  */
 export function hookRequire(sink: Sink): () => void {
   const originalRequire = prototype.require;
@@ -90,8 +91,9 @@ export function hookRequire(sink: Sink): () => void {
     } finally {
       request = outer;
     }
-    // Run the fallback report, because require-in-the-middle misses some files: one whose first load threw,
-    // and those of a package without an entry point. A duplicate report is harmless.
+    // Run the fallback report, because require-in-the-middle misses some files. It misses a file that threw
+    // when it was first loaded, and every file of a package that has no entry point. Reporting a file twice
+    // is harmless.
     if (current.report) sink.safely(current.report);
     // If Node's loader was not reached, `exports` came from require-in-the-middle's cache. A probe or the app
     // may have replaced `module.exports` since it was cached, so get the current value from the original

@@ -11,8 +11,9 @@ export interface Sink {
   readonly watches: readonly Watch[];
   readonly transformer: Transformer;
   /**
-   * Called when the source transform (which adds tracing code to a file) has run on Node's loader thread.
-   * `report` is the transform's account of what it found in the file, which the hooks only pass on.
+   * Called when the source transform, which adds tracing code to files, has processed a file on Node's loader
+   * thread. `report` describes what the transform found in the file. It is passed unread to the listener that
+   * was registered with `setTransform()` in index.ts.
    */
   onReport(report: unknown): void;
   /**

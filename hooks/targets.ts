@@ -35,7 +35,8 @@ export function locate(path: string): PackageFile | undefined {
 
 export function locateUrl(url: string): PackageFile | undefined {
   if (url.startsWith('file:')) return locate(fileURLToPath(url));
-  // A `node:` URL may name a module that this version of Node does not have.
+  // `isBuiltIn` checks only the `node:` prefix. Node's `isBuiltin` checks that this Node version has the
+  // module.
   return isBuiltIn(url) && isBuiltin(url) ? locate(url) : undefined;
 }
 

@@ -6,7 +6,7 @@ import { fileURLToPath } from 'node:url';
 /**
  * Called with a file's source before the file runs. Returns `undefined` to ignore the file. In a result,
  * `source` is the new source, or `undefined` to keep the old one. `report` is data about the file, such as
- * the functions that matched, and is passed to the listener in the app's thread.
+ * the functions that matched. `Transformer` passes the report to its `onReport` callback.
  */
 export type Transform<Report = unknown> = (
   path: string,

@@ -1,5 +1,6 @@
-// Loading semver adds milliseconds to every start. Nearly all probes use ranges of the form `>=1.2.3 <4`, so
-// those are evaluated here, and semver is loaded only for other forms.
+// Loading semver would add milliseconds to every start. Nearly all probes use ranges of the form
+// `>=1.2.3 <4`, so this file evaluates those itself. It loads semver only for other ranges, and for a version
+// that is not a plain `x.y.z`.
 import type Satisfies from 'semver/functions/satisfies.js';
 import type ValidRange from 'semver/ranges/valid.js';
 

@@ -6,9 +6,9 @@ import { isProxy } from 'node:util/types';
 import { context, createContextKey } from '@opentelemetry/api';
 import { around, defineProbe, LogBridge } from 'probewright/probe';
 
-// The log level of each method. `dir` has no level, so that its output does not become a log record.
-// OpenTelemetry's console exporters print with `dir`, so exporting one record would otherwise create a new
-// record, in an endless loop.
+// The log level of each method. Calls of `dir` are tracked, but have no level and so create no log record.
+// OpenTelemetry's console exporters print with `dir`. If that created a record, each export would cause
+// another, in an endless loop.
 const LEVELS = { debug: 'debug', log: 'info', info: 'info', warn: 'warn', error: 'error', dir: undefined };
 
 // The OpenTelemetry SDK sets this context key while an exporter runs. Console output does not become a log

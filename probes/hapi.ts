@@ -1,7 +1,7 @@
-// The `http` probe creates the server span, and this probe adds to it. It wraps three internal methods of
-// hapi: `Request._lookup`, which matches the route; `Request._setResponse`, which receives every error that
-// fails the request; and the toolkit's `Manager.execute`, through which hapi calls each of the app's
-// lifecycle methods.
+// Adds to the server span that the `http` probe creates, by wrapping three internal methods of hapi:
+// - `Request._lookup` matches the route.
+// - `Request._setResponse` receives the error that fails a request.
+// - `Manager.execute` calls each of the app's lifecycle methods, such as a route handler or an extension.
 import {
   around,
   defineProbe,
@@ -62,8 +62,8 @@ export default defineProbe({
     const findCall = (request: Request) => framework.serverCall(request.raw.req);
 
     if (file === 'lib/toolkit.js') {
-      // This wrapper only creates the optional spans for lifecycle methods. It is not needed to propagate the
-      // request's context, which survives because hapi awaits each lifecycle method before it calls the next.
+      // This wrapper only creates the optional spans for lifecycle methods. The request's context reaches
+      // those methods without any wrapper, because hapi calls them from one chain of `await`s.
       const execute = follow<unknown, Execution>({
         start(_, execution) {
           const call = findCall(execution[1]);
@@ -127,8 +127,8 @@ function getStepName([method, { _route: route }, options]: Execution): string | 
 }
 
 /**
- * Returns the function's name, or `fallback` if it has no useful name. That includes an inline function such
- * as `{ handler() {} }`, which JavaScript names after its option key.
+ * Returns the function's name, or `fallback` if it has none. Also returns `fallback` for an inline function
+ * such as `{ handler() {} }`, whose name is only the key of the hapi option.
  */
 function getMethodName(method: () => unknown, fallback = '<anonymous>'): string {
   const name = handlerName(method, fallback);

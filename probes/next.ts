@@ -105,8 +105,9 @@ function recordRoutes(wrap: Wrap, server: object, findCall: FindCall): void {
 }
 
 /**
- * After a middleware has run, Next.js passes `force` to `withPropagatedContext`, which extracts a new context
- * from the request headers and so loses the server span. Clearing `force` keeps the current context.
+ * After a middleware has run, Next.js calls its tracer's `withPropagatedContext` with `force` set. That
+ * method then extracts a new context from the request headers, so the server span would no longer be active.
+ * This wrapper sets `force` to false, which keeps the current context.
  */
 function keepContext(wrap: Wrap, tracer: object): void {
   const clearForce = around<object, [carrier: unknown, work: unknown, getter: unknown, force?: boolean]>({
@@ -149,7 +150,10 @@ function findSubstituteSpan(options: SpanOptions | undefined): Span | undefined 
   }
 }
 
-/** The attributes that Next.js sets and the server span already has, some under a newer name. */
+/**
+ * The Next.js attributes that are not copied to the server span. The server span already has most of them,
+ * some under a newer name. The `next.span_*` attributes only give the name and type of Next.js's own span.
+ */
 const DUPLICATE_ATTRIBUTES = /^(http\.(method|target|status_code|route)|error\.type|next\.(route|span_\w+))$/;
 
 /**

@@ -1,7 +1,7 @@
 // Traces requests through undici's diagnostics channels. They are the only way to observe the copy of undici
-// behind the global `fetch`, which is built into Node and cannot be required. Wrappers are used only to
-// propagate context: into a request's handler callbacks, and through the queue of the undici package's
-// `Pool`.
+// behind the global `fetch`, which is built into Node and cannot be required. The probe wraps methods mainly
+// to keep the caller's context, which would otherwise be lost when undici calls a request's handler, or when
+// a `Pool` queues the request.
 import { type Context, context } from '@opentelemetry/api';
 import {
   around,
@@ -175,9 +175,9 @@ const CALLER = Symbol('probewright caller');
 type Dispatch = [options: { [CALLER]?: Context } | undefined];
 
 /**
- * A full pool queues a request and later dispatches it in the context of whichever request frees a
- * connection. This stores the caller's context on the request options, and restores it when a client
- * dispatches them.
+ * A `Pool` with no free connection queues a request, and later dispatches it in the context of whichever
+ * request frees a connection. To keep the caller's context, the wrapper for the pool's `dispatch` stores that
+ * context on the request options, and the wrapper for the `Client`'s `dispatch` restores it.
  */
 function carryContextThroughPools(
   wrap: Wrap,

@@ -40,8 +40,8 @@ saveInstrumented(files);
 process.on('SIGINT', () => {});
 try {
   build('--coverage');
-  // Nothing is recorded until this call creates the hits file, so the probe code that the build runs does not
-  // count as covered.
+  // Coverage is recorded only once the hits file exists. The build runs some of the probes' code, so create
+  // the file after the build, to keep that code from counting as covered.
   resetHits(HITS_FILE, files);
   process.exitCode = runTests(process.argv.slice(2));
 } finally {

@@ -1,5 +1,5 @@
-// Writes the tables of probes and options in docs/libraries/probes.md from the probes' manifests. A test
-// checks that the page is up to date.
+// Writes the tables of probes and options in docs/libraries/probes.md. The data comes from the manifests in
+// dist/, which describe each probe's target packages and options. A test checks that the page is up to date.
 import { readFileSync, writeFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { fileURLToPath } from 'node:url';

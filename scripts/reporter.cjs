@@ -5,7 +5,8 @@ const { reporters } = require('mocha');
 const { appendResults } = require('./test-results.cjs');
 
 /**
- * The reason shown for a plain `this.skip()`. The helpers in test/support/skip.js put a reason in `test.err`.
+ * The reason shown for a test that was skipped without one, as with a plain `this.skip()`. To give a reason,
+ * skip the test with a helper from test/support/skip.js, which stores the reason in `test.err`.
  */
 const DEFAULT_REASON = `they need a newer Node than ${process.version}, or another platform or library version`;
 const MAX_LISTED_FOLDERS = 12;

@@ -18,11 +18,15 @@ const END_TO_END = [
   'test/probes/@(aws-lambda|http|http2|processes|runtime|sqlite-drivers)/basics.test.js',
   'test/rules/basics.test.js',
 ];
-// A library's probe depends on Node's version mostly through the module hooks, which END_TO_END covers. So
-// the remaining basic tests run only on Node 24, as one version that has synchronous module hooks.
+// These tests check each library's probe. Node's version affects a probe mostly through the module hooks,
+// which END_TO_END already tests on every version. So these tests are added only on Node 24, which
+// represents the versions that have synchronous module hooks.
 const LIBRARY_BASICS = 'test/**/basics.test.js';
 
-/** Expands the patterns here, because Mocha would run a file twice if two patterns matched it. */
+/**
+ * Lists the test files to run on a version of Node. The patterns are not passed to Mocha, because Mocha would
+ * run a file twice if two patterns matched it.
+ */
 function findTests(version) {
   const isSelected = picomatch(version.startsWith('24.') ? [...END_TO_END, LIBRARY_BASICS] : END_TO_END);
   const files = readdirSync('test', { recursive: true }).map((file) => `test/${file}`);

@@ -22,8 +22,8 @@ function readRuns() {
 }
 
 /**
- * Returns the keys of the tests that ran in at least one of `runs`. If several tests share a title and one of
- * them was skipped, that run does not count for the title.
+ * Returns the keys of the tests that ran in at least one of `runs`. Tests with the same file and title share
+ * a key, which counts as executed only in a run that skipped none of them.
  */
 function findExecutedKeys(runs) {
   const executed = new Set();

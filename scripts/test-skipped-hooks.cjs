@@ -1,6 +1,7 @@
-// A Mocha root hook for scripts/test-skipped.js, which reruns the test files that had skipped tests. The hook
-// removes the tests that an earlier run has executed. Mocha does not run the hooks of an empty suite, so the
-// test apps that those hooks would start are not started again.
+// A Mocha root hook for scripts/test-skipped.js, which reruns the test files that had skipped tests. This
+// hook removes the tests that an earlier run has executed. It ignores runs that used other library versions
+// than the installed ones (`isSwapped`). A suite that is left empty starts no test app, because Mocha skips
+// its `before` hooks.
 const { relative } = require('node:path');
 const { findExecutedKeys, keyOf, readRuns } = require('./test-results.cjs');
 

@@ -15,8 +15,8 @@ if (files.length > 0) {
   if (!mochaOn(nodeBinary(version), args)) process.exitCode = 1;
 }
 
-// Only the tests in `skipped` are reported. A test that was skipped only in a run with another library
-// version is not missing from CI.
+// Report the tests in `skipped` that have still not executed. This time all runs count, so a test that has
+// executed only with another library version is not reported.
 const candidates = new Set(skipped.map(keyOf));
 const neverExecuted = findNeverExecuted(readRuns()).filter((result) => candidates.has(keyOf(result)));
 if (neverExecuted.length > 0) {

@@ -1,6 +1,6 @@
-// Runs each probe's tests on the lowest supported version of its library, and on the newest version of each
-// supported major. An argument selects one probe by its id, or one version as `package@version`. With
-// `--failures`, only the tests in test/probes/failures/cases run.
+// Runs each probe's tests against several versions of the library that the probe instruments: the lowest
+// supported version, and the newest version of each supported major. To run fewer, pass probe ids, or library
+// versions as `package@version`. With `--failures`, only the tests in test/probes/failures/cases run.
 import { execFileSync } from 'node:child_process';
 import { existsSync, mkdirSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
@@ -20,7 +20,7 @@ const npm = (args, cwd) => execFileSync('npm', [...args, '--loglevel=error'], { 
 function getSupportedRanges({ id, targets }) {
   const ranges = new Map();
   for (const { package: name, versions = '*' } of targets) {
-    // A name with a colon is a built-in module or the Lambda handler, which are not in the registry.
+    // A name with a colon stands for a built-in module or the AWS Lambda handler. Neither is an npm package.
     if (!name.includes(':')) ranges.set(name, [...(ranges.get(name) ?? []), versions]);
   }
   return [...ranges].map(([name, parts]) => ({ id, name, range: parts.join(' || ') }));
@@ -81,7 +81,10 @@ async function install({ id, name, version }) {
   return folder;
 }
 
-/** Returns this Node if the library supports it, or else the oldest tested Node that it supports. */
+/**
+ * Returns the path of a Node binary that the library supports: the running one if possible, or else the
+ * oldest suitable one in `NODE_VERSIONS`.
+ */
 function nodeFor(folder, name) {
   const { engines } = JSON.parse(readFileSync(join(folder, 'node_modules', name, 'package.json'), 'utf8'));
   const wanted = engines?.node ?? '*';

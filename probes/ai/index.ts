@@ -3,7 +3,7 @@
 //   call in a span's context. The probe registers an integration (integration.ts). The events omit details
 //   such as failed attempts, so the probe also wraps the SDK's exported functions (invocations.ts).
 // - Versions 5 and 6 have no such hook. The probe wraps the exported functions, and passes them a copy of the
-//   caller's settings that has a tracer and a span-creating proxy of the app's model (settings.ts).
+//   caller's settings (settings.ts). In the copy, the app's model is replaced by a proxy that creates spans.
 import { defineProbe, ModelTracing, modelErrors, modelOptions } from 'probewright/probe';
 import { createIntegration, getIntegrations } from './integration.js';
 import { wrapFunctions } from './invocations.js';
@@ -13,8 +13,8 @@ import { traceBySettings } from './settings.js';
  * Traces Vercel's AI SDK (`ai`) with any provider: `invoke_agent`, `chat`, `embeddings` and `execute_tool`
  * spans, with token usage. Prompts and replies are recorded only with `capture-content`.
  *
- * To set options in code, call this factory, and export the result from `otel.instrumentation.mjs` or pass
- * it to `Instrumentation`.
+ * This default export is a function that takes the probe's options. To set options in code, call it, and
+ * either export the result from `otel.instrumentation.mjs` or pass the result to `Instrumentation`.
  *
  * @example
  * import ai from 'probewright/probes/ai';

@@ -3,8 +3,8 @@
 // `execute*` methods.
 //
 // A run is one call of an SDK function such as `generateText`. The events omit some errors, so the probe also
-// wraps the SDK's functions (invocations.ts). An app bypasses such a wrapper if it took a reference to the
-// function before the probe wrapped it. Those runs are traced from the events alone.
+// wraps those SDK functions (see invocations.ts). If the app saved a reference to a function before the probe
+// wrapped it, calls through that reference bypass the wrapper and are traced from the events alone.
 import { follow, type ModelCall, type ModelTracing, type ProbeContext } from 'probewright/probe';
 import {
   type Body,
@@ -43,8 +43,8 @@ interface RunState {
   readonly run: Run;
   readonly isStream: boolean;
   /**
-   * Whether to ignore the SDK's end events, because the wrappers around the SDK function and its model end
-   * the spans. Those wrappers see errors that the events omit.
+   * Whether to ignore the SDK's `onEnd` and `onError` events for this run. The probe's wrapper around the SDK
+   * function ends the run instead, because the wrapper sees errors that the events omit.
    */
   readonly isEndedByWrapper: boolean;
   /**
@@ -102,9 +102,9 @@ export function createIntegration(
       for (const [, { call }] of eventCalls) call.settle(true);
       run.end();
     } else if (event.recordInputs === false || event.recordOutputs === false) {
-      // When either setting is false, the SDK replaces `event.error` with a blank error. If the run has
-      // already recorded the model's original error, `noteFailure` keeps that error. Otherwise the run fails
-      // with no error details.
+      // When either setting is false, the SDK replaces `event.error` with a blank error, so mark the run as
+      // failed without an error. If the run has already saved the model's original error, `noteFailure` keeps
+      // that error.
       run.noteFailure(undefined);
       run.end();
     } else {
@@ -116,8 +116,8 @@ export function createIntegration(
     const { run, eventCalls } = findState(event) ?? {};
     if (!run || !eventCalls) return;
     // When an attempt fails, the SDK retries it without emitting an event for the failure. So if a call with
-    // the same input is still open, that call has failed. `embed` has only one input, so the constant
-    // `'value'` stands for it.
+    // the same input is still open, end it as failed. All attempts of an `embed` run have the same input, so
+    // they are compared by an arbitrary constant, `'value'`.
     const input = event.operationId === 'ai.embed.doEmbed' ? 'value' : event.values;
     for (const earlier of eventCalls.values()) {
       if (earlier.input === input) earlier.call.settle(true);

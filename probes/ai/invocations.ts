@@ -1,7 +1,8 @@
 // AI SDK 7 sends telemetry events to a listener that this probe registers, the "integration"
-// (integration.ts). The events omit the caller's abort signal, failed attempts, and the error of any call
-// with `recordInputs: false`. This module wraps the SDK's exported functions to capture that information.
-// Each wrapper stores an `Invocation` in the active context, where the integration finds it.
+// (integration.ts). The events do not report the caller's abort signal or failed attempts. They also omit a
+// call's error if the call sets `recordInputs: false`. This module wraps the SDK's exported functions to
+// capture that information. Each wrapper stores an `Invocation` in the active context, where the integration
+// finds it.
 import { context, createContextKey } from '@opentelemetry/api';
 import { type Attachment, copyWith, follow } from 'probewright/probe';
 import type { Body } from './events.js';
@@ -23,9 +24,10 @@ export interface Invocation {
 }
 
 /**
- * Returns the invocation that a start event belongs to. Returns `undefined` if the call bypassed the
- * wrappers, as it does if the app obtained the SDK function before the probe wrapped it. An invocation that
- * already has a `run` belongs to an enclosing call, and is ignored.
+ * Given the SDK's start event for a call, returns that call's invocation from the active context. Returns
+ * `undefined` if the call bypassed the wrappers, for example because the app obtained the SDK function before
+ * the probe wrapped it. Such a call may still see the invocation of an enclosing call in the context. That
+ * invocation is ignored, because it has another `operationId` or already has a `run`.
  */
 export function findInvocation({ operationId }: Body): Invocation | undefined {
   const invocation = context.active().getValue(INVOCATION) as Invocation | undefined;

@@ -94,9 +94,9 @@ export class Run {
     this.end();
   }
 
-  // `#track` and `#followChat` are separate methods to save memory. The listeners that they create live as
-  // long as the connection to the model. If `startCall` or `startChat` created them, their closures would
-  // keep the request, and so the whole prompt, alive for that long.
+  // `#track` and `#followChat` create listeners that live as long as the connection to the model. Do not
+  // inline these methods into `startCall` and `startChat`. There, the listeners' closures would keep the
+  // request, and so the whole prompt, in memory for that long.
   #track(call: ModelCall): void {
     const onIdleChange = (isIdle: boolean) => this.#setBusy(call, !isIdle);
     // `abandonedAt` is set if the call ended because the app stopped reading its stream. It is the time of
@@ -149,8 +149,8 @@ export class Run {
 }
 
 /**
- * Ends `call` as failed, unless the error is an `AbortError`. The SDK aborts a model call when the app
- * interrupts a step of the run, and that is not a failure.
+ * Ends `call` as failed. An `AbortError` ends it without a failure, because the SDK aborts a model call when
+ * the app deliberately interrupts a step of the run.
  */
 function endWithError(call: ModelCall, error: unknown): void {
   call.settle((error as Error | undefined)?.name !== 'AbortError', error);

@@ -63,7 +63,7 @@ export function traceBySettings(attachment: Attachment, tracing: ModelTracing): 
         recordOutputs: false,
       },
       // The SDK calls `prepareStep` before each model call. The app's own `prepareStep` runs first, because
-      // it must see the original model and may choose another. The chosen model is then wrapped.
+      // it must see the unwrapped model and may choose a different model. The chosen model is then wrapped.
       async prepareStep(step: Body) {
         const prepared = await prepareStep?.(step);
         if (!run) return prepared;

@@ -1,6 +1,7 @@
-// Before version 7, the AI SDK reports the start and end of a tool call, or of a run (one call of
-// `generateText` or `streamText`), only to the tracer in its telemetry settings. This module provides a
-// minimal tracer that starts the probe's own spans at those points, and gives the SDK non-recording spans.
+// Before version 7, the AI SDK reports when runs and tool calls start and end only by creating spans with the
+// tracer in its telemetry settings. (A run is one call of `generateText` or `streamText`.) This module
+// provides a minimal tracer for those settings. The tracer starts the probe's own spans, and gives the SDK
+// non-recording spans.
 import { type Attributes, context, INVALID_SPAN_CONTEXT, type Span, trace } from '@opentelemetry/api';
 import { type Followed, follow, type ProbeContext } from 'probewright/probe';
 import type { Run } from './run.js';
@@ -8,9 +9,9 @@ import type { Run } from './run.js';
 type SpanStartHandler = (attributes: Attributes, span: Span) => Followed | undefined;
 
 /**
- * Calls `onFailure` with the error's name when the AI SDK marks `span` as failed. The error's message is left
- * out. The SDK gives the span only a copy of the error without its `cause`, and redaction needs the `cause`
- * to tell whether the message quotes user data.
+ * Calls `onFailure` with `{ name }`, the error's name, when the AI SDK marks `span` as failed. The message is
+ * left out because it cannot be redacted reliably. Redaction needs the error's `cause` to tell whether the
+ * message quotes user data, and the SDK passes `recordException` a copy of the error that has no `cause`.
  */
 function watchFailures(span: Span, onFailure: (error: object) => void): void {
   let name: string | undefined;

@@ -1,7 +1,7 @@
 // A publish span on a confirm channel ends when the broker acks or nacks the message, or the channel closes.
-// The probe observes the channel's events to learn which happened. Passing its own confirm callback to
-// `publish` would change behaviour: up to amqplib 0.10, `waitForConfirms` on a closed channel ignores
-// unconfirmed messages that were published with a callback.
+// The probe learns the outcome from the channel's events. It does not pass a confirm callback to `publish`,
+// because that would change what the app sees. In amqplib 0.10 and earlier, `waitForConfirms` on a closed
+// channel ignores an unconfirmed message if the message was published with a callback.
 import { around, createSlot, type Sending } from 'probewright/probe';
 import type { Channel } from './library.js';
 
@@ -32,8 +32,9 @@ export function endOnConfirm(channel: Channel, sending: Sending): void {
 }
 
 /**
- * Wraps a confirm channel's `emit`. Event listeners are avoided because they would count towards the
- * channel's listener limit, and the app could remove them.
+ * The wrapper for a confirm channel's `emit` method. The probe wraps `emit` instead of adding event
+ * listeners, because listeners would count towards the channel's listener limit, and the app could remove
+ * them.
  */
 export const confirmEmitWrapper = around<Channel, [event: unknown, detail: unknown]>({
   before(channel, [event, detail]) {

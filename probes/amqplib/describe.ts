@@ -17,7 +17,7 @@ export function describeDestination(exchange: unknown, key: unknown, queue?: unk
   const name = typeof target === 'string' ? target : undefined;
   return {
     name: parts.join(':') || 'amq.default',
-    // In AMQP, an empty queue name means the last queue on this channel whose name the broker generated.
+    // In AMQP, an empty queue name is shorthand for the channel's most recent queue with a generated name.
     anonymous: queue === '' || name?.startsWith(SERVER_NAMED_QUEUE_PREFIX),
     temporary: name?.startsWith(DIRECT_REPLY_QUEUE_PREFIX),
   };

@@ -10,12 +10,13 @@ const SMALLEST_FRAME_MAX = 4096;
 /** The size in bytes of the buffer into which amqplib encodes a header table. */
 const MAX_TABLE_SIZE = 65_536;
 /**
- * In bytes: the frame's header and end, the content header, and the delivery mode, priority and timestamp.
+ * The bytes of a frame that are always reserved: 8 for the frame's header and end marker, 14 for the content
+ * header, and 10 for the delivery mode, priority and timestamp properties.
  */
 const FRAME_OVERHEAD = 8 + 14 + 10;
-/** In bytes: the type tag and the length that precede a string, a buffer, an array or a table. */
+/** The size in bytes of the type tag and length that precede a string, a buffer, an array or a table. */
 const VALUE_PREFIX = 5;
-/** In bytes: the type tag and the widest number. */
+/** The most bytes that a number or boolean takes: a 1-byte type tag and an 8-byte value. */
 const MAX_SCALAR_SIZE = 9;
 /**
  * The nesting depth at which `subtractEncodedSize` gives up, so that a circular value cannot cause endless
@@ -37,9 +38,9 @@ const STRING_PROPERTIES = [
 
 /**
  * Returns a function that checks whether the message still fits in one frame with new headers in place of
- * `originalHeaders`. If the original message fits in `SMALLEST_FRAME_MAX`, that size is the limit, so that
- * every consumer can still receive the message. Otherwise the limit is the frame size of the publisher's
- * connection.
+ * `originalHeaders`. A message that originally fits in `SMALLEST_FRAME_MAX` bytes must stay within
+ * `SMALLEST_FRAME_MAX`, so that every consumer can still receive it. A larger message may grow to the maximum
+ * frame size of the publisher's connection.
  */
 export function createHeaderSizeCheck(
   { connection }: Channel,

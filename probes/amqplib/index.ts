@@ -1,6 +1,6 @@
 // Wraps `publish`, `consume` and `get` on amqplib's channel classes. The promise API and the callback API
-// each define their own classes in a file that the entry point does not export, so the probe targets those
-// two files. `sendToQueue` calls `publish` and needs no wrapper.
+// each define these classes in a file of their own. amqplib's entry point does not export the classes, so the
+// probe targets those two files. `sendToQueue` calls `publish` and needs no wrapper.
 import { context } from '@opentelemetry/api';
 import {
   around,
@@ -97,7 +97,7 @@ export default defineProbe({
       callback: isCallbackApi,
       start(channel, args) {
         // In the callback API, `follow` gets the result by wrapping the last argument. The app may omit the
-        // callback, so make the arguments always `(queue, options, callback)`.
+        // callback, so normalize the arguments to `(queue, options, callback)`, with a no-op as the default.
         if (isCallbackApi) args.splice(1, args.length, args[1], args[2] || (() => {}));
         return startGet(messaging, channel, args[0]);
       },
@@ -108,11 +108,11 @@ export default defineProbe({
     wrap(ConfirmChannel.prototype, 'emit', confirmEmitWrapper, { whileDisabled: true });
     wrap(Channel.prototype, 'consume', consume);
     wrap(Channel.prototype, 'get', get);
-    // amqplib calls `allocate` when it opens a channel. Call `describePeer` then, so that it caches the
-    // broker's address. A socket no longer reports that address once it has closed.
+    // A closed socket no longer reports the broker's address. So call `describePeer`, which caches the
+    // address, as early as possible: in `allocate`, which amqplib calls when it opens a channel.
     wrap(Channel.prototype, 'allocate', around<Channel>({ before: (channel) => void describePeer(channel) }));
-    // The broker's replies arrive in the context that opened the connection. `_rpc` and `closeBecause` take a
-    // callback for a reply, so bind that callback to the caller's context.
+    // amqplib handles the broker's replies in the async context that opened the connection. `_rpc` and
+    // `closeBecause` take a callback for a reply, so bind that callback to the caller's context instead.
     if (isCallbackApi) {
       for (const name of ['_rpc', 'closeBecause']) wrap(Channel.prototype, name, callbackInCaller);
     }

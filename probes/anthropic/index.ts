@@ -62,9 +62,9 @@ export default defineProbe({
       ['status', 'headers', 'error', 'requestID'],
       ['status', 'headers', 'error', 'request_id'],
     ],
-    // With this probe's `capture-content` option, error messages are exported unredacted. The option must not
-    // apply to errors of OpenAI's SDK, which also match `fields` above. Only OpenAI's errors have a `param`
-    // property.
+    // If `keepsMessage` returns true, the error's message is exported unredacted. That is what this probe's
+    // `capture-content` option asks for, but only for Anthropic's errors. The errors of OpenAI's SDK also
+    // have the properties in `fields`, so they are excluded by `param`, a property that only they have.
     keepsMessage: (error, options) => !('param' in error) && modelErrors.keepsMessage(error, options),
   },
 
@@ -75,8 +75,8 @@ export default defineProbe({
     const [major, minor = 0] = version.split('.').map(Number);
     if (major !== 0 || minor >= FIRST_SELF_TRACING_MINOR) {
       // The app may copy the message of an API error into an error of its own. Probewright can redact that
-      // copy only if it knows the original message, and the SDK's own spans never pass it the original error.
-      // So pass each API error to `redactMessage` when the SDK creates it.
+      // copy only if it has seen the API error, and the SDK does not give the error object to its spans. So
+      // register each API error with `redactMessage` as soon as the SDK creates the error.
       const redactStatusError = around({
         after(_client, _args, result) {
           const error = result as Error | undefined;

@@ -21,8 +21,9 @@ interface StreamState {
 }
 
 /**
- * The operation of each call, keyed by the SDK's `options.__span` object. The span itself is not the key,
- * because it outlives an abandoned stream and would keep the operation from being garbage-collected.
+ * The operation of each call. A slot works like a `WeakMap`, and the key is the SDK's `options.__span`
+ * object. The span would be a bad key: it stays in memory after the app abandons a stream, so the operation
+ * could not be garbage-collected.
  */
 const operations = createSlot<Operation>();
 const streams = createSlot<StreamState>();
@@ -79,8 +80,9 @@ const parseResponseWrapper = follow<unknown, [ResponseProps]>({
 });
 
 /**
- * Marks the operation idle between reads of the stream. The SDK's iterator normally ends the span during the
- * last read. The code here runs after each read has settled, so it cannot end the span before the SDK does.
+ * Marks the operation idle between reads of the stream, and ends it once the span has ended or the request
+ * has been aborted. These checks wait until no read is pending, because the SDK normally ends the span itself
+ * during the last read.
  */
 function watchStream(stream: Stream, state: StreamState): void {
   const { operation, signal } = state;

@@ -24,8 +24,9 @@ export function wrapHandlerExport(attachment: Attachment, name: string, wrapper:
   if (!path) return false;
 
   /**
-   * Wraps the function at a key path below `holder`. Returns `holder`, or if `holder` is read-only, a
-   * modified copy that the caller must put in its place.
+   * Wraps the function that a list of keys leads to, starting from `holder`. Normally returns `holder`. If
+   * the first key has to be replaced but is read-only, returns a modified copy of `holder`, which the caller
+   * must use instead.
    */
   function wrapWithin(holder: Holder, [key = '', ...rest]: string[]): Holder {
     if (rest.length === 0) {

@@ -1,7 +1,9 @@
-// Wraps the exported function that the `_HANDLER` environment variable names. A probe selects the modules to
-// patch by package name, so the agent gives the handler's file the made-up name `aws-lambda:handler`.
+// Wraps the Lambda handler, which is the exported function that the `_HANDLER` environment variable names.
 // Lambda freezes the process as soon as the response is sent, so the wrapper flushes telemetry before the
 // runtime sees the handler's result.
+//
+// The target `aws-lambda:handler` is not a real package. A probe's targets are package names, so the agent
+// gives this name to the file that exports the handler.
 import { defineProbe, type OutgoingRequest } from 'probewright/probe';
 import { wrapHandlerExport } from './handler-export.js';
 import { Invocations } from './invocations.js';

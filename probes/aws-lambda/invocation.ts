@@ -73,8 +73,8 @@ export class Invocation {
   }
 
   /**
-   * Flushes telemetry within the remaining budget. The flush blocks, so the response goes out in the same
-   * tick as without the probe, and the app's timers and sockets get no extra turn of the event loop.
+   * Flushes telemetry within the remaining time budget. The flush is synchronous, so that it does not give
+   * the app's timers and sockets a chance to run before the response is sent.
    */
   flush(): void {
     const began = performance.now();
@@ -82,9 +82,9 @@ export class Invocation {
       this.#flushBudgetMs,
       this.#lambda.getRemainingTimeInMillis() - RUNTIME_RESERVE_MS,
     );
-    // `flushSync` warns if telemetry is still undelivered at its timeout, unless that timeout is 0. When the
-    // Lambda function is about to time out, `allowed` may be 0 or less although budget remains. Pass at least
-    // 1 ms in that case, so that the user still gets the warning.
+    // `flushSync` warns if its timeout expires with telemetry undelivered, but never for a timeout of 0. When
+    // the Lambda function is about to time out, `allowed` may be 0 or less even though `#flushBudgetMs` is
+    // positive. Pass at least 1 ms in that case, so that the user still gets the warning.
     flushSync(this.#flushBudgetMs > 0 ? Math.max(1, Math.floor(allowed)) : 0);
     this.#flushBudgetMs -= performance.now() - began;
   }

@@ -23,8 +23,8 @@ interface OpenInvocation {
   readonly id: string | undefined;
   readonly onResponse: OnResponse;
   /**
-   * The result that the handler passed to its callback. It is kept here because the runtime holds the
-   * response back until the event loop is empty.
+   * The result that the handler passed to its callback. With `callbackWaitsForEmptyEventLoop`, the runtime
+   * sends the response only once the event loop is empty, so the result is kept here until `beforeExit`.
    */
   result?: unknown;
 }
@@ -144,12 +144,12 @@ export class Invocations {
       }
     });
     if (!isVersion3) return;
-    // Listen only if a listener already exists. Adding the first one would stop an unhandled rejection from
-    // ending the process.
+    // Listen for `unhandledRejection` only if that event already has a listener. Adding the first listener
+    // would stop an unhandled rejection from ending the process.
     if (process.listenerCount('unhandledRejection') > 0) listen('unhandledRejection', fail);
     listen('beforeExit', () => {
-      // After a streamed response, the runtime lets the handler's background work finish before Lambda
-      // freezes the process. Flush the telemetry of that work.
+      // A handler that has streamed its response may keep working, although its invocation is no longer open.
+      // Flush the telemetry of that work before Lambda freezes the process.
       if (this.#open.size === 0) this.#latest?.flush();
       for (const { onResponse, result } of this.#open.values()) onResponse(false, result);
     });

@@ -4,7 +4,10 @@
 import type { Writable } from 'node:stream';
 import type { LambdaContext } from './invocation.js';
 
-/** Called just before the runtime sends a response or sees the response stream finish. It must not throw. */
+/**
+ * Called when the handler has responded, before the Lambda runtime learns of it. For a streamed response, it
+ * is called when the stream has ended or the handler has failed. It must not throw.
+ */
 export type OnResponse = (failed: boolean, outcome: unknown) => void;
 
 type Callback = (...args: unknown[]) => unknown;
@@ -21,9 +24,8 @@ export interface WatchedCall {
 const isError = (value: unknown): boolean => value !== undefined && value !== null;
 const isThenable = (value: unknown): boolean => typeof (value as PromiseLike<unknown>)?.then === 'function';
 
-// Returns a new promise, which the Lambda runtime receives in place of the handler's result. A custom
-// thenable still has its `then` called only once. The new promise cannot cause an unhandled rejection,
-// because the runtime handles every rejection.
+// Returns a new promise that calls `onResponse` and then settles like `promise`. The Lambda runtime receives
+// only the new promise, so if the handler returned a custom thenable, its `then` is not called a second time.
 function watchPromise(promise: unknown, onResponse: OnResponse): Promise<unknown> {
   return (async () => promise)().then(
     (value) => {

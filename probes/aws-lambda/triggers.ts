@@ -1,6 +1,6 @@
 // Derives the span kind, parent context and attributes from a Lambda event. Anyone who may invoke the
-// function can send arbitrary JSON, so every field is checked before use. Headers and bodies are read only
-// for the trace context, and a request's path and query are not read at all.
+// function can send arbitrary JSON, so every field is checked before use. This file takes nothing but the
+// trace context from headers and bodies, and never reads a request's path or query.
 import { METHODS } from 'node:http';
 import {
   type Attributes,
@@ -24,8 +24,9 @@ export interface Trigger {
 }
 
 /**
- * Captures the route template in an API Gateway event: `GET /users/{id}` in payload format 2.0, and
- * `/users/{id}` in 1.0. The catch-all route `$default` does not match.
+ * Captures the route template `/users/{id}` from the route of an API Gateway event, which is
+ * `GET /users/{id}` in payload format 2.0 and `/users/{id}` in 1.0. The catch-all route `$default` does not
+ * match.
  */
 const ROUTE_TEMPLATE = /^(?:\w+ )?(\/.*)/;
 

@@ -12,8 +12,9 @@ import { startMessaging } from './messaging.js';
 import { describeResources } from './resources.js';
 import type { Call, Probe } from './state.js';
 
-// With `cacheMiddleware`, a client reuses one chain of middleware for many calls. The probe's middleware
-// therefore cannot keep a call's state in a closure, and reads it from the active context under this key.
+// With the SDK's `cacheMiddleware` option, a client reuses one chain of middleware for many calls. The
+// probe's middleware therefore cannot keep a call's state in a closure. The state is stored in the context
+// under this key instead.
 const CALL = createContextKey('probewright: call of the AWS SDK');
 const activeCall = () => context.active().getValue(CALL) as Call | undefined;
 
@@ -55,8 +56,8 @@ export function traceCommands(probe: Probe): Wrapper {
       if (state.sendDepth === 0 || !service || !operation) return original.apply(this, args);
 
       const stack = clientStack.clone();
-      // `inputMiddleware` must run after the app's middleware, which may add message attributes too, and
-      // before the SDK serializes and signs the request.
+      // `inputMiddleware` may add the trace context to a message's attributes. It must run after the app's
+      // middleware, which may add attributes too, and before the SDK serializes and signs the request.
       stack.add(inputMiddleware, { step: 'initialize', priority: 'low' });
       stack.add(endpointMiddleware, { step: 'deserialize', priority: 'low' });
       const handlerWrapper = follow<unknown, [HandlerArguments]>({

@@ -18,8 +18,8 @@ const CLIENT = { package: '@smithy/smithy-client', versions: '>=4.0.0 <5' };
  * Traces every command sent with the AWS SDK v3: one span per call, including its retries. S3, DynamoDB, SQS
  * and SNS get their service-specific attributes, and SQS and SNS messages carry the trace context.
  *
- * To set options in code, call this factory, and export the result from `otel.instrumentation.mjs` or pass
- * it to `Instrumentation`.
+ * To set options in code, call this function with them. Then export the probe that it returns from
+ * `otel.instrumentation.mjs`, or pass that probe to Probewright's `Instrumentation` class.
  *
  * @example
  * import awsSdk from 'probewright/probes/aws-sdk';
@@ -52,10 +52,11 @@ export default defineProbe({
 
   attach({ exports: { Client, Command }, wrap }, probe) {
     const { state } = probe;
-    // The wrapper on `Command` starts the span, because it receives the operation's name. `Client#send` has
-    // only the command's class name, which a minifier may change. However, presigning a URL also runs a
-    // command, without sending a request. So `sendDepth` counts the `send` calls on the stack, and a command
-    // that runs outside `send` gets no span.
+    // The span is started by the wrapper on `Command`, which receives the operation's name. `Client#send` has
+    // only the command's class name, which a minifier may change.
+    //
+    // Presigning a URL also runs a command, but sends no request and should get no span. `sendDepth` counts
+    // the `send` calls on the stack, so that the wrapper on `Command` can skip a command outside `send`.
     const trackSendDepth = around({
       before: () => void state.sendDepth++,
       after: () => void state.sendDepth--,

@@ -1,5 +1,6 @@
-// Injects the trace context into message attributes. SQS and SNS reject a message that exceeds their limits
-// on attribute count, size or characters, so the context is added only as far as the message stays valid.
+// Injects the trace context into message attributes. SQS and SNS limit the number, size and characters of
+// attributes, and reject a message that breaks a limit. So a context header is left out if it would make the
+// message invalid.
 import { propagation } from '@opentelemetry/api';
 import type { Sending } from 'probewright/probe';
 import { asString, type Data } from './library.js';
@@ -26,9 +27,8 @@ export function toHeaders(attributes: Data): Record<string, unknown> {
 
 /** Returns the messages with as much of the trace context as fits. A message that changes is copied. */
 export function injectContext(messages: readonly Data[], sending: Sending): Data[] {
-  // `spareBytes` is negative if the messages exceed the size limit only because of the trace context that
-  // they already carry, as forwarded messages may. `sending.inject` then removes context headers to make them
-  // fit.
+  // `spareBytes` can be negative. A forwarded message may already carry trace context, and exceed the size
+  // limit only because of it. `sending.inject` then removes context headers until the message fits.
   let spareBytes = computeSpareBytes(messages);
 
   return messages.map((message, index) => {
@@ -39,9 +39,9 @@ export function injectContext(messages: readonly Data[], sending: Sending): Data
     const originalHeaders = toHeaders(originalAttributes);
     const growthWith = (attributes: Data) =>
       sizeOfAttributes(attributes) - sizeOfAttributes(originalAttributes);
-    // SNS enforces `MAX_ATTRIBUTES` only when it delivers raw messages to SQS. So a message on which the app
-    // itself has set more attributes may still be valid. For such a message, the limit is its current
-    // attribute count.
+    // A message on which the app has set more than `MAX_ATTRIBUTES` attributes may still be valid, because
+    // SNS enforces that limit only for raw message delivery to SQS. Such a message may keep its current
+    // number of attributes, but gets no more.
     const exceedsLimit = Object.keys(withoutContext(originalAttributes)).length > MAX_ATTRIBUTES;
     const maxCount = exceedsLimit ? Object.keys(originalAttributes).length : MAX_ATTRIBUTES;
 

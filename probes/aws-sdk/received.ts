@@ -6,7 +6,10 @@ import { propagation } from '@opentelemetry/api';
 import { asString, type Data } from './library.js';
 import { toHeaders } from './message-attributes.js';
 
-/** Returns the propagation fields that the names and `prefix.*` patterns in `requestedNames` do not cover. */
+/**
+ * Returns the propagation fields, such as `traceparent`, that the app has not requested. Each item of
+ * `requestedNames` is an attribute name, a `prefix.*` pattern or `All`.
+ */
 export function findUnrequestedFields(requestedNames: readonly unknown[]): string[] {
   const covers = (field: string, name = '') =>
     name === 'All' || name === field || (name.endsWith('*') && field.startsWith(name.replace(/\.?\*$/, '')));

@@ -1,9 +1,9 @@
 import { messageForms } from 'probewright/probe';
 
 /**
- * Templates for the error messages of BullMQ, Redis and the Redis client. The start of a message that matches
- * a template is safe to export, and the rest is redacted. `{a|b}` matches either alternative, and `<…>` is a
- * placeholder.
+ * Templates for the error messages of BullMQ, Redis and the Redis client. A template is matched against the
+ * start of a message. The matched text is exported, and the rest of the message is redacted. `{a|b}` matches
+ * either alternative, and `<…>` is a placeholder.
  */
 const forms = messageForms(`
   The size of job
@@ -41,7 +41,7 @@ const forms = messageForms(`
   BullMQ could not load the optional 'ioredis' package
 `);
 
-// These redaction rules deliberately have no `classes` list, which would select errors by their class name.
-// BullMQ itself throws plain `Error` objects. The error classes that it exports, such as
-// `UnrecoverableError`, are thrown by the app, and the app's own messages need no redaction.
+// BullMQ's errors are recognised by their stack trace. Do not add a `classes` list to recognise them by class
+// name: BullMQ itself throws plain `Error` objects. Its exported classes, such as `UnrecoverableError`, are
+// for the app to throw, and the app's own messages need no redaction.
 export const errors = { safeMessage: ({ message }: Error) => forms(message) };

@@ -1,7 +1,7 @@
 // Wraps the methods of BullMQ's classes that add jobs (adding.ts) and run processors (processing.ts). BullMQ
-// also sends many Redis commands of its own, which a Redis probe would trace, so its internal work runs with
-// tracing suppressed (internal-context.ts). A queue or worker with BullMQ's `telemetry` option creates its
-// own spans, so the probe skips it.
+// also sends many Redis commands of its own, which a Redis probe would trace. So this probe suppresses
+// tracing during BullMQ's internal work (internal-context.ts). A queue or worker with BullMQ's `telemetry`
+// option creates its own spans, so this probe does not trace that queue or worker.
 import { ROOT_CONTEXT } from '@opentelemetry/api';
 import { around, defineProbe, MessagingTracing, messagingOptions } from 'probewright/probe';
 import { createAddWrapper, createBatchAddWrapper } from './adding.js';

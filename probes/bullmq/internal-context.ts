@@ -18,9 +18,9 @@ export function getAppContext(): Context {
  * Creates a context in which nothing is traced. While the probe is disabled (`isActive` returns a falsy
  * value), the context behaves like `appContext` instead.
  *
- * A worker's loop keeps this context forever. While the probe is enabled, its wrapper of the app's job
- * processor leaves this context for each job. A disabled wrapper does not, so the context itself has to stop
- * suppressing, or other probes could not trace the app's jobs.
+ * The switch is needed because a BullMQ worker's polling loop keeps this context forever, and runs the app's
+ * jobs from it. While the probe is enabled, it gives each job another context. Once it is disabled, jobs
+ * inherit this context, which must then stop suppressing so that other probes can still trace them.
  */
 export function createInternalContext(appContext: Context, isActive: () => unknown): Context {
   const suppressed = suppress(appContext).setValue(APP_CONTEXT, appContext);

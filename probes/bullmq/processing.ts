@@ -30,8 +30,9 @@ const attempts = createSlot<Attempt>();
 
 /**
  * Wraps `Worker#callProcessJob`, which calls the processor. An attempt can still fail after the processor has
- * returned: the result may not be serializable, or the job's lock may be lost. So the span stays open until
- * the worker has completed or failed the job. Its end time is still the time at which the processor returned.
+ * returned: the result may not be serializable, or the worker may have lost its lock on the job. So the span
+ * stays open until the worker has marked the job as completed or failed. The span's recorded end time is
+ * nevertheless the time at which the processor returned.
  */
 export function createProcessWrapper(messaging: MessagingTracing): Wrapper {
   return follow<Client, [Job]>({
@@ -46,8 +47,8 @@ export function createProcessWrapper(messaging: MessagingTracing): Wrapper {
         settle(failed, outcome) {
           if (!failed) {
             attempt.returnedAt = performance.now();
-            // The span stays open until the worker completes or fails the job. A force-closed worker does
-            // neither, so `markIdle` starts a timeout that ends the span in that case.
+            // A worker that is closed by force never marks the job as completed or failed. `markIdle` starts
+            // a timeout that ends the span in that case.
             operation.markIdle();
           } else if (isPostponement(outcome as Error)) {
             operation.annotate({ 'bullmq.job.postponed': true });
@@ -71,7 +72,7 @@ export const moveToFailedWrapper = around<Job, [error: unknown]>({
 
 /**
  * Wraps a worker's `emit`, to end an attempt's span on `completed`, and to run the app's `completed` and
- * `failed` listeners in the attempt's trace.
+ * `failed` listeners in the attempt's trace. A job that fails without an attempt gets its span here.
  */
 export function createWorkerEmitWrapper(
   messaging: MessagingTracing,

@@ -10,7 +10,10 @@ interface SentJob {
   [CONTEXT_FIELD]?: object;
 }
 
-/** For each child, the context of the job that it is running, from `retain` until `release`. */
+/**
+ * Maps each child to the context of the job that it is running. The value is set by `ChildPool#retain`'s
+ * wrapper, and cleared by `releaseWrapper`.
+ */
 const attemptContexts = createSlot<Context | undefined>();
 
 /** Wraps `ChildPool#retain`, which starts or reuses a child for one attempt at a job. */

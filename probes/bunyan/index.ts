@@ -9,8 +9,8 @@ import { type Fields, hasOtelStream, type Logger, readLine, serializedErrors } f
  * Adds `trace_id`, `span_id` and `trace_flags` to bunyan records that are logged inside a span. With
  * `send-records`, it also exports each record as an OpenTelemetry log record.
  *
- * To set options in code, call this factory, and export the result from `otel.instrumentation.mjs` or pass
- * it to `Instrumentation`.
+ * To set options in code, call this function with them. Then export the probe that it returns from
+ * `otel.instrumentation.mjs`, or pass that probe to Probewright's `Instrumentation` class.
  *
  * @example
  * import bunyan from 'probewright/probes/bunyan';

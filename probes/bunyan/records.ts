@@ -27,8 +27,9 @@ export function readLine(rawFields: Fields, line: unknown, levelNames: Record<nu
   const { msg: message, level: _, v: __, ...fields }: Fields = parse(line) ?? rawFields;
   const time = isDate(rawFields.time) ? rawFields.time.getTime() : Number.NaN;
 
-  // Drop `time`, `pid` and `hostname`, which the OpenTelemetry log record and its resource already carry.
-  // Keep any of them that the app has overridden.
+  // Drop the fields that would repeat data of the OpenTelemetry log record or its resource: `time` if it is a
+  // valid date, which becomes the record's timestamp, and `pid` and `hostname` if they are this process's
+  // own.
   if (!Number.isNaN(time)) fields.time = undefined;
   if (fields.pid === process.pid) fields.pid = undefined;
   if (fields.hostname === HOSTNAME) fields.hostname = undefined;

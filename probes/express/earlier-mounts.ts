@@ -9,13 +9,15 @@ const UNKNOWN_MOUNT = '/*';
 const COMPILED_MOUNT = /^\^(.*)\\\/\?\(\?=\\\/\|\$\)$/;
 /** The compiled form of a `/:name` segment. The two alternatives are from before and after Express 4.20. */
 const COMPILED_PARAMETER = /\\\/\(\?:\(\[\^\\?\/\]\+\?\)\)|\(\?:\\\/\(\[\^\\?\/\]\+\?\)\)/g;
-/** A decompiled path with no regular expression syntax left in it. */
+/**
+ * Matches a path that has only literal text and `/:name` segments, and no other regular expression syntax.
+ */
 const PLAIN_TEMPLATE = /^(?:\\[/.]|\/:|[\w~@%-])*$/;
 
 /**
- * Returns the mount path of `layer`, or `/*` if the path cannot be recovered. `consumed` is the part of the
- * URL that the layer matched. If the layer has no `regexp` to decompile, `consumed` is used as the mount
- * path, but only when the mount path has no variable parts such as `:id`.
+ * Returns the mount path of `layer`, or `/*` if the path cannot be recovered. In Express 4, the path is
+ * rebuilt from `layer.regexp`. Express 5 has no such property, so the path is taken from `consumed`, the part
+ * of the URL that the layer matched. That works only for a mount path without variable parts such as `:id`.
  */
 export function guessMount(layer: Layer, router: Router, consumed: string, request: Request): string {
   if (consumed === '') return '';

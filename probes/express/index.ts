@@ -23,7 +23,8 @@ const ERROR_HANDLER_ARITY = 4;
 
 /**
  * Names the server spans of an Express app after the full route template, and records handler errors on them.
- * With `middleware-spans`, each middleware and handler gets a span. It requires the `http` probe.
+ * With the `middleware-spans` option, each middleware and handler gets a span. This probe requires the `http`
+ * probe.
  *
  * To set options in code, call this factory, and export the result from `otel.instrumentation.mjs` or pass
  * it to `Instrumentation`.
@@ -62,7 +63,7 @@ export default defineProbe({
       return requestState;
     }
 
-    // `passed` is the argument that the app passed to `next`.
+    // In `leaveRouter` and `endStep`, `passed` is the argument of the app's `next(…)` call, such as an error.
     const leaveRouter = guard(
       (requestState: RequestState, outer: Position, response: Response, passed: unknown) => {
         requestState.leaveRouter(outer);
@@ -77,18 +78,19 @@ export default defineProbe({
     );
 
     /**
-     * Called before a middleware or handler runs, with its arguments. Returns the context to run it in, and
-     * may replace `next` in `args`. With `middleware-spans`, it starts a span (a `Step`) that ends when the
-     * function calls `next`.
+     * Called before a middleware or handler runs. Returns the context to run that function in, and may
+     * replace `next` in the function's `args`. With the `middleware-spans` option, also starts a span (a
+     * `Step`) that ends when the function calls `next`. Layers that only dispatch to a route or a router get
+     * no span.
      */
     function enter(requestState: RequestState, layer: Layer, args: unknown[], error?: unknown): Context {
       const requestIndex = error === undefined ? 0 : 1;
       const request = args[requestIndex] as Request;
       const originalNext = args[requestIndex + 2] as Next;
       requestState.enterLayer(layer, request);
-      // If middleware that is mounted on a path, as in `app.use('/api', fn)`, sends the response,
-      // `enterMount` names the server span after that path. Error handlers are excluded, so that the span
-      // keeps the name of the route that failed.
+      // Middleware that is mounted on a path, as in `app.use('/api', fn)`, may send the response itself. In
+      // that case, `enterMount` names the server span after the mount path. This is not done for error
+      // handlers, so that the span keeps the name of the route that failed.
       const mount = error === undefined ? requestState.getLayerMountTemplate(request) : undefined;
       const next = mount === undefined ? originalNext : requestState.call.enterMount(mount, originalNext);
       args[args.length - 1] = next;

@@ -24,9 +24,8 @@ export interface Route {
 }
 
 /**
- * One entry in a router's stack: a middleware, a nested router or a route. Express also stores each handler
- * of a route in a layer. Only such a handler's layer has a `method` property, which this type does not
- * declare.
+ * One entry in a router's stack: a middleware, a nested router or a route. A route has its own stack, with a
+ * layer for each of its handlers. Only those handler layers have a `method` property (not declared here).
  */
 export interface Layer {
   readonly name: string;

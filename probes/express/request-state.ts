@@ -43,8 +43,8 @@ export class RequestState {
     const mount = this.#mount;
     const layer = this.#layer;
     let template = layer ? this.#templates.getMountTemplate(layer, mount, request) : mount.template;
-    // An app that has rewritten the URL may dispatch the request to its root router again. The template then
-    // starts over.
+    // An app that has rewritten the URL may dispatch the request to its root router again. The mount paths
+    // collected so far then no longer apply, so the template is reset.
     const isRedispatched = router === this.#root && (layer?.handle as unknown) !== router;
     if (isRedispatched || hasRestoredUrl(request)) template = '';
     this.#mount = { router, template, baseUrl: request.baseUrl ?? '' };
@@ -73,8 +73,8 @@ export class RequestState {
   }
 
   /**
-   * Called before a `router.param` callback, to set the span's route. These callbacks run before `enterLayer`
-   * sees the route, and may send the response themselves.
+   * Sets the span's route before a `router.param` callback runs. Express runs these callbacks before the
+   * route's layer, so if a callback sends the response, `enterLayer` is never called for that route.
    */
   enterParameterCallback(request: Request): void {
     const { route } = request;

@@ -2,7 +2,10 @@ import { around, type Wrap } from 'probewright/probe';
 import { guessMount } from './earlier-mounts.js';
 import type { Layer, LayerClass, Path, Request, Route, Router } from './library.js';
 
-/** The query and fragment of a request URL, and the origin that is present in requests to a proxy. */
+/**
+ * Matches the parts of `request.url` around the path: the query, the fragment, and a leading `http://host`,
+ * which clients send to a proxy.
+ */
 const NON_PATH_PARTS = /^\w+:\/\/[^/?#]*|[?#].*/g;
 
 /**
@@ -45,8 +48,8 @@ export class Templates {
   }
 
   /**
-   * Returns the route's full template, or `undefined` if the route has no handler for the request. That
-   * happens because Express lets a HEAD request enter every route that matches its path.
+   * Returns the route's full template. Returns `undefined` for a HEAD request that the route has no handler
+   * for, because Express lets a HEAD request enter every route that matches its path.
    */
   getRouteTemplate(route: Route, mount: Mount, request: Request): string | undefined {
     const { methods } = route;
@@ -72,8 +75,8 @@ export class Templates {
   }
 
   /**
-   * Joins `base` and `path`, and caches the result. Repeated requests then get the same string instance,
-   * whose hash V8 has already computed for the metric lookups.
+   * Joins `base` and `path`, and caches the last result for each `owner`. The template becomes a metric
+   * attribute, which is used as a map key. Reusing one string saves V8 from hashing it on every request.
    */
   #joinCached(owner: Layer | Route, base: string, path: Path, format: (path: Path) => string): string {
     let last = this.#lastJoined.get(owner);

@@ -14,8 +14,8 @@ import { createRouteWrapper } from './routes.js';
  * `middleware-spans`, each hook and handler gets a span. It requires the `http` probe, and traces only
  * instances that are created while it is enabled.
  *
- * To set options in code, call this factory, and export the result from `otel.instrumentation.mjs` or pass
- * it to `Instrumentation`.
+ * To set options in code, call this function with them. Then export the probe that it returns from
+ * `otel.instrumentation.mjs`, or pass that probe to Probewright's `Instrumentation` class.
  *
  * @example
  * import fastify from 'probewright/probes/fastify';
@@ -45,8 +45,9 @@ export default defineProbe({
     const { version, subscribe, guard, wrap } = attachment;
     const wrapRoute = createRouteWrapper({ wrap, guard, tracer, requestStates, framework });
 
-    // Every loaded copy of Fastify publishes on this channel, including copies with an unsupported version.
-    // So skip an instance whose major version differs from that of the copy that `attach` was called for.
+    // `attach` is called for one supported copy of Fastify, whose version is `version`. Every other copy in
+    // the process publishes on the same channel and may be unsupported, so skip instances of other major
+    // versions.
     subscribe<{ fastify: Instance }>('fastify.initialization', ({ fastify }) => {
       if (parseMajor(fastify.version) !== parseMajor(version) || instances.has(fastify)) return;
       instances.add(fastify);

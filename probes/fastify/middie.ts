@@ -5,7 +5,8 @@ type MiddlewareArgs = [request: object, response: object, next: () => unknown];
 /**
  * Wraps `@fastify/middie`, which runs Connect-style middleware. If middleware added with `use(path, fn)`
  * sends the response, `path` becomes the server span's route. The probe wraps `use` on middie's internal
- * engine, because there each path already includes the plugin's prefix.
+ * engine, because the paths that the engine receives already include the route prefix of the enclosing
+ * Fastify plugin.
  */
 export function watchMiddie({ wrap, wrapDefault }: Attachment, framework: FrameworkTracing): void {
   const use = around<unknown, [path: unknown, middleware: unknown]>({

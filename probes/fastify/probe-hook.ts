@@ -25,8 +25,8 @@ export function addProbeHook(wrap: Wrap, fastify: Instance, onRequest: (request:
     onRequest(request);
     return SYNC_THENABLE;
   };
-  // `addHook` is avoided because it adds a line to `printPlugins`. The probe recognizes its hook by name, so
-  // the name is set explicitly in case a minifier renames the function.
+  // `addHook` is avoided because it adds a line to the output of `printPlugins`. `PRINTED_HOOK` and routes.ts
+  // recognize the hook by its function name, so the name is set in a way that a minifier cannot change.
   getOnRequestHooks(fastify).push(Object.defineProperty(hook, 'name', { value: PROBE_HOOK_NAME }));
   wrap(
     fastify,

@@ -26,9 +26,9 @@ export class RequestState {
   }
 
   /**
-   * Records an error on the server span. If a step is open, its hook or handler must have raised the error,
-   * so the step ends as failed. Several error handlers and hooks may report the same error, and only the
-   * first report counts.
+   * Records an error on the server span. If a step is open, the error came from that step's hook or handler,
+   * so the step ends as failed. Several error handlers and hooks may report the same error in a row, and the
+   * repeats are ignored.
    */
   recordError(error: unknown, reply: Reply): void {
     if (error === this.#error) return;

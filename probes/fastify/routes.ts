@@ -32,9 +32,9 @@ interface Dependencies extends Pick<ProbeContext, 'wrap' | 'guard' | 'tracer'> {
  * function runs in its request's context. With the `middleware-spans` option, it also gets its own span (a
  * `Step`).
  *
- * Hooks are wrapped in the lists that Fastify builds for each route at start-up, which include the hooks that
- * plugins have added. All plugins have loaded by then, so a plugin that inspects a route sees the app's
- * original functions, and not the wrappers.
+ * Fastify builds lists of each route's hooks at start-up, including the hooks that plugins have added. The
+ * wrappers are put into those lists when the route gets its first request. A plugin that inspects a route at
+ * start-up therefore sees the app's original functions.
  */
 export function createRouteWrapper({ wrap, guard, tracer, requestStates, framework }: Dependencies) {
   const wrappedRoutes = new WeakSet<Route>();
@@ -45,9 +45,12 @@ export function createRouteWrapper({ wrap, guard, tracer, requestStates, framewo
   );
 
   /**
-   * Arranges for `step` to end when its function has finished. A hook has finished when it calls `done`, and
-   * a handler when it returns a value. Either has also finished when the promise that it returns settles. If
-   * the function throws, the step ends when the error reaches an error handler.
+   * Arranges for `step` to end when its hook or handler has finished, which is when:
+   * - a hook calls `done`,
+   * - a handler returns a value other than `undefined` or a thenable, or
+   * - a hook or handler returns a native promise, and that promise settles.
+   *
+   * If the hook or handler throws, `requestState.recordError` ends the step instead.
    */
   function endStepWhenDone(kind: Kind, step: Step, reply: Reply, args: unknown[]): void {
     const isHook = kind !== 'handler' && kind !== 'error handler';

@@ -1,6 +1,7 @@
-// Wraps the `*Internal` methods of the SDK's `Models` class. The public methods, such as `generateContent`,
-// are per-instance closures that cannot be wrapped on the prototype. They call the internal method once per
-// model request, so each turn of automatic function calling gets its own span.
+// Wraps the `*Internal` methods of the `Models` class of `@google/genai`. The public methods, such as
+// `generateContent`, are per-instance closures that cannot be wrapped on the prototype. A public method calls
+// its internal method once per request to the model. So if the library runs a tool and then asks the model
+// again (automatic function calling), each request gets its own span.
 import { defineProbe, follow, ModelTracing, modelErrors, modelOptions } from 'probewright/probe';
 import { type Body, describeRequest, readContent, readEmbeddings } from './contents.js';
 
@@ -32,8 +33,8 @@ export default defineProbe({
     ...modelErrors,
     classes: ['GeminiNextGenAPIClientError', 'GoogleGenAiError'],
     fields: [
-      // Many apps define their own `ApiError` class, so the name alone does not identify the SDK's error.
-      // These patterns also match its message, which contains the response body.
+      // Many apps define their own `ApiError` class, so the name alone does not identify the library's error.
+      // The message must match too. In the library's error, the message contains the response body.
       { name: 'ApiError', message: '{"error":*' },
       { name: 'ApiError', message: '[{"error":*' },
       { name: 'ApiError', message: 'got status: *' },

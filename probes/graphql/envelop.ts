@@ -11,9 +11,10 @@ interface Steps {
 }
 
 /**
- * Creates the wrapper for `envelop()`. `envelop()` returns a `getEnveloped` function, which the server calls
- * for each request to obtain `parse` and `validate`. The probe wraps `parse` and `validate` too, because a
- * plugin may answer them with a cached error, without calling the `graphql` package.
+ * Creates the wrapper for `envelop()`, which returns a `getEnveloped` function. The server calls
+ * `getEnveloped` for each request to obtain Envelop's own `parse` and `validate`. Those two are wrapped as
+ * well, because a plugin may make them fail with a cached error, without calling the traced functions of the
+ * `graphql` package.
  */
 export function createEnvelopWrapper(operations: Operations): Wrapper {
   const { delegateWrapper, cachedParseWrapper, cachedValidateWrapper } = operations;

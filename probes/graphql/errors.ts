@@ -1,9 +1,9 @@
-// Records errors on the span of a GraphQL operation. graphql's error messages may quote user data, so this
-// module first calls `redactMessage` to register a redacted message, which is exported in place of the
-// original. The replacement also applies if the app copies the original message into an error of its own.
+// Records errors on the span of a GraphQL operation. graphql's error messages may quote user data. So before
+// recording an error, this module registers a redacted message with `redactMessage`. The redacted message is
+// exported in place of the original, even if the app copies the original into an error of its own.
 //
-// The probe's `errorRules` (redaction.ts) redact graphql's errors too, but they see only the error. This
-// module also knows whether parsing, validation or execution failed, so it can redact more reliably.
+// `errorRules` in redaction.ts also redacts graphql's errors, but has to guess whether an error came from
+// parsing, validation or execution. The functions here know the phase, so they redact more reliably.
 import { type Operation, redactMessage } from 'probewright/probe';
 import type { GraphqlError } from './library.js';
 import {
@@ -14,8 +14,8 @@ import {
 } from './redaction.js';
 
 /**
- * Only the first error of a result is recorded, but the app may rethrow any of them, so the others are
- * redacted too. This limit on their number bounds the cost.
+ * The most errors of one result that are redacted here, which bounds the cost. Only the first error is
+ * recorded on the span, but the later ones need redacting too, because the app may rethrow them.
  */
 const MAX_REDACTED_ERRORS = 20;
 const ERROR_CODE = /^[A-Z][A-Z0-9_]{0,63}$/;
@@ -53,8 +53,8 @@ export function recordThrown(operation: Operation, error: unknown): void {
 }
 
 /**
- * Returns the value for the span's `error.type` attribute: the error's code if it has one, and otherwise its
- * class name. GraphQL servers put the code in `extensions.code`.
+ * Returns the value for the span's `error.type` attribute: the error's code if it is an upper-case name such
+ * as `NOT_FOUND`, and otherwise its class name. GraphQL servers put the code in `extensions.code`.
  */
 export function getErrorType(thrown: unknown): string {
   if (typeof thrown !== 'object' || thrown === null) return '_OTHER';

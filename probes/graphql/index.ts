@@ -14,9 +14,9 @@ const VERSIONS_BY_FILE = {
   'subscription/subscribe': '>=15 <16',
   'execution/subscribe': '>=16 <17',
   'execution/Executor': '>=17 <18',
-  // Version 17 is an ES module even when loaded with `require`. If Node has no synchronous module hooks, the
-  // agent sees such a `require` load only the entry point, and not the files above. So wrap the entry point
-  // too.
+  // Version 17 is an ES module even when the app loads it with `require`. On a Node version without
+  // synchronous module hooks, the agent then sees only the entry point being loaded, and not the files listed
+  // above. The entry point is therefore wrapped too.
   index: '>=17 <18',
 };
 
@@ -29,8 +29,8 @@ const EXECUTE_FUNCTIONS = ['execute', 'executeSync', 'experimentalExecuteIncreme
  * Traces GraphQL operations run by `graphql` or GraphQL Yoga: one span per operation, including operations
  * that fail parsing or validation. With `resolver-spans`, resolvers get spans too.
  *
- * To set options in code, call this factory, and export the result from `otel.instrumentation.mjs` or pass
- * it to `Instrumentation`.
+ * To set options in code, call this function with them. Then export the probe that it returns from
+ * `otel.instrumentation.mjs`, or pass that probe to Probewright's `Instrumentation` class.
  *
  * @example
  * import graphql from 'probewright/probes/graphql';

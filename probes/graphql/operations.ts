@@ -20,9 +20,9 @@ interface Result {
 }
 
 /**
- * What `delegateWrapper` stores in the context for the span that it has started. `settle` ends the span. If a
- * nested executor call has the same `request`, `claimDelegated` reuses the span for that call, and clears
- * `request` so that no further call can reuse the span.
+ * `delegateWrapper` stores this object in the context, so that a nested executor call for the same request
+ * can reuse the span that `delegateWrapper` has started. `settle` ends that span. `request` is cleared once
+ * the span has been reused or has ended, so the span is reused at most once.
  */
 interface Delegated {
   request: Request | undefined;
@@ -52,9 +52,9 @@ export class Operations {
   }
 
   /**
-   * Wraps an executor: `execute`, `subscribe` or a variant. With `thenable`, the wrapper also waits for a
-   * result that is not a native promise, by calling its `then`. Calling `then` could start the work of a lazy
-   * thenable, but is safe here because graphql has already called it.
+   * Wraps an executor: `execute`, `subscribe` or a variant. If the result is a thenable other than a native
+   * promise, `thenable: true` makes the wrapper wait for it by calling its `then`. For a lazy thenable, the
+   * first `then` call starts the work, but graphql has already made that call.
    */
   readonly executeWrapper: Wrapper = follow({
     thenable: true,
@@ -191,9 +191,9 @@ export class Operations {
 }
 
 /**
- * If `delegateWrapper` has started a span for this request, returns it for the calling wrapper to end.
- * Returns `undefined` for any other request, such as a query that a resolver executes, which needs its own
- * span.
+ * If `delegateWrapper` has already started a span for this request, returns the active context and the
+ * function that ends that span. Returns `undefined` for any other request, which needs its own span. An
+ * example is a query that a resolver executes.
  */
 function claimDelegated({ document, schema, contextValue }: Request): Followed | undefined {
   const active = context.active();

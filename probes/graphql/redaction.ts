@@ -16,8 +16,8 @@ const APP_ORIGIN = '.';
 /** The kinds of syntax node that hold a literal value. */
 const VALUE_NODE_KIND = /Value$|^ObjectField$/;
 /**
- * Matches a stack frame that serializes a scalar value. graphql calls `serialize` from `completeLeafValue`,
- * but GraphQL Yoga's executor does not, so either name counts.
+ * Matches a stack frame that serializes a scalar value: a method of `GraphQLScalarType`, `serialize`, or the
+ * executor's `completeLeafValue`.
  */
 const SCALAR_SERIALIZE_FRAME = /^ {4}at (?:GraphQLScalarType\.|.*\b(?:completeLeafValue|serialize)\]? )/m;
 const EXECUTORS = ['graphql', '@graphql-tools/executor', 'graphql-jit'];
@@ -30,9 +30,9 @@ export const errorRules: ErrorRules<typeof options> = {
 };
 
 /**
- * Wraps `coerceError` of Yoga's executor, which converts any thrown value to a plain `Error` whose message
- * may quote that value. In a bundle, the stack does not show which package created the error, so it would
- * pass as the app's own and keep its message. It is therefore redacted here.
+ * Wraps `coerceError` of GraphQL Yoga's executor. If a thrown value is not an `Error`, `coerceError` creates
+ * an `Error` whose message may quote the value. In a bundled app, the stack does not show that the executor
+ * created that error, so it could be mistaken for the app's own. This wrapper therefore redacts it at once.
  */
 export const coerceErrorWrapper: Wrapper = around({
   after(_, [thrown], error) {
@@ -56,9 +56,9 @@ export function safeSyntaxMessage(error: GraphqlError): string {
 }
 
 /**
- * Handles a validation error. An error that the app's own validation rule created keeps its message, unless
- * the message may quote a value. That is assumed if the error points to a literal or to no syntax node, or
- * wraps another error, such as one that a scalar threw.
+ * Handles a validation error. The message is kept only if the app's own validation rule created the error,
+ * and the error is not about a value. An error counts as being about a value if it points to a literal,
+ * points to no syntax node, or wraps another error, such as one that a scalar threw.
  */
 export function safeValidationMessage(error: GraphqlError): string | undefined {
   const isAboutValue =
@@ -69,8 +69,9 @@ export function safeValidationMessage(error: GraphqlError): string | undefined {
 }
 
 /**
- * Handles an execution error without a `path`. Such an error did not come from a resolver, so it is assumed
- * to come from graphql and is always redacted, even if its stack points to the app.
+ * Handles an execution error that is known to be about the whole request, because it has no `path`. No
+ * resolver threw such an error, so this function treats the message as graphql's and does not check the
+ * stack.
  */
 export function safeRequestMessage(error: GraphqlError): string {
   return executionForms(String(error.message)) ?? '?';
@@ -80,7 +81,7 @@ export function safeRequestMessage(error: GraphqlError): string {
 export function safeFieldMessage(error: GraphqlError): string | undefined {
   const known = executionForms(String(error.message));
   // When graphql wraps an error from the app's custom scalar, it writes its own message but copies the
-  // scalar's stack. The origin check below would mistake that error for the app's, so redact it first.
+  // scalar's stack. `errorOrigin` would attribute that error to the app, so redact it before that check.
   if (known !== undefined && error.originalError) return known;
   const origin = errorOrigin(error);
   // A string that a resolver throws is the app's own message.

@@ -36,13 +36,14 @@ export class Resolvers {
     };
   }
 
-  /** Returns the context for an operation whose resolvers get spans. */
+  /** Turns on resolver spans for one GraphQL operation, which must run in the returned context. */
   withSpanCounts(operationContext: Context): Context {
     return operationContext.setValue(SPAN_COUNTS, new Map());
   }
 
   /**
-   * Returns the replacement for a request's `fieldResolver`, which handles the fields that have no resolver.
+   * Returns the function to pass to graphql in place of a request's `fieldResolver`. graphql calls that
+   * function for each field that has no resolver in the schema.
    */
   wrapFieldResolver(resolver: Resolver | undefined): Resolver {
     if (!resolver || resolver === this.#defaultResolver) return this.#defaultResolver;
@@ -66,8 +67,8 @@ export class Resolvers {
 
   /**
    * Puts the app's resolvers back in each schema, when the probe or its `resolver-spans` option is turned
-   * off. If the app has wrapped or copied one of the probe's wrappers, that wrapper cannot be removed. It
-   * creates no spans, because operations no longer get a context from `withSpanCounts`.
+   * off. If the app has wrapped or copied one of the probe's wrappers, that wrapper stays in use. But it
+   * creates no spans, because `withSpanCounts` is no longer called for new operations.
    */
   restore(): void {
     for (const ref of this.#wrappedSchemas) {
@@ -107,10 +108,11 @@ export class Resolvers {
       );
     };
 
-    // Servers and schema builders give every field a resolver, and most of those resolvers only return a
-    // property of `source`, which is not worth a span. So no span is started if `source` has a property with
-    // the field's name. If the resolver then fails or returns a different value, its span is created
-    // afterwards, and the field joins `nonTrivialFields` so that later calls start a span straight away.
+    // Some servers and schema builders give every field a resolver, and most of those resolvers only return a
+    // property of `source`, which is not worth a span. So no span is started if `source` has its own data
+    // property with the field's name. If the resolver then fails or returns a different value, its span is
+    // created afterwards. The field is also added to `nonTrivialFields`, so that later calls start a span
+    // straight away.
     const property = nonTrivialFields.has(name) ? undefined : findDataProperty(source, info.fieldName);
     if (property) {
       const settle = (failed: boolean, outcome: unknown) => {

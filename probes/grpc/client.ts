@@ -95,8 +95,8 @@ export function createClientHooks(tracing: GrpcTracing, { guard }: Pick<ProbeCon
     (call: GrpcClientCall, resolvingCall: ResolvingCall, headers: Metadata) => {
       call.respond((key) => headers.get(key));
       // grpc-js delays an OK status until the app has read every message, which may never happen. So the span
-      // also ends when HTTP/2 trailers with an OK status arrive. An app that is still reading may yet cancel
-      // the call or fail on the last message. `setImmediate` lets such a failure end the span first.
+      // also ends when HTTP/2 trailers with an OK status arrive. At that moment, the call can still fail,
+      // for example if the app cancels it. Waiting for `setImmediate` lets such a failure end the span first.
       const stream = findHttp2Stream(resolvingCall);
       if (!stream) return;
       call.operation.listen(stream, 'trailers', (trailers: IncomingHttpHeaders) => {

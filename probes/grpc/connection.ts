@@ -16,8 +16,9 @@ export function getChannelTarget(channel: InternalChannel): string {
 }
 
 /**
- * Parses the result of a call's `getPeer()`. Returns `undefined` unless it is an IP address or a socket path:
- * a call without a connection reports the channel's target or `unknown`.
+ * Parses the result of a gRPC call's `getPeer()`, which is normally an IP address with a port, or a socket
+ * path. Returns `undefined` for anything else. For example, if the call has no connection, `getPeer()`
+ * returns the channel's target or the string `unknown`.
  */
 export function parsePeer(peer: string): { remoteAddress: string; remotePort?: number } | undefined {
   if (peer.startsWith('/')) return { remoteAddress: peer };

@@ -3,9 +3,9 @@ import type { Context } from '@opentelemetry/api';
 import { around, type Slot, type Wrapper } from 'probewright/probe';
 
 /**
- * Creates a wrapper for `emit` that runs listeners in the context stored for the emitter in `scopes`. They
- * would otherwise run in the context of the connection, which many calls share. `observe` sees each event
- * first.
+ * Creates a wrapper for `emit` that runs an emitter's listeners in the context that `scopes` holds for that
+ * emitter. The listeners would otherwise run in the context of the connection, which many gRPC calls share.
+ * If the emitter has a context in `scopes`, `observe` is called with each event before the listeners run.
  */
 export function emitInScope(
   scopes: Slot<Context>,

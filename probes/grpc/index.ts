@@ -1,5 +1,7 @@
-// Wraps the internal files of @grpc/grpc-js. Wrapping the entry point would miss calls: an app may import
-// internal files directly, and the entry point copies methods while it loads, before they could be wrapped.
+// Wraps the internal files of @grpc/grpc-js as each one loads. Wrapping the entry point would miss calls for
+// two reasons. An app may import internal files directly. And grpc-js saves references to methods such as
+// `Client.prototype.makeUnaryRequest` before the entry point has finished loading, so it would keep calling
+// the unwrapped methods.
 //
 // A client span starts after the app's interceptors have run (client.ts), and a server span covers the whole
 // HTTP/2 stream (server.ts). Spans therefore describe a call as it crossed the network, including any changes
@@ -22,8 +24,8 @@ const FILES = [
  * Traces clients and servers of `@grpc/grpc-js`: one span and a duration metric for each unary or streaming
  * call. The trace context travels in the call's metadata.
  *
- * To set options in code, call this factory. Export the result from `otel.instrumentation.mjs`, or pass
- * it to the constructor of Probewright's `Instrumentation` class.
+ * To set options in code, call this function with them. Then export the probe that it returns from
+ * `otel.instrumentation.mjs`, or pass that probe to Probewright's `Instrumentation` class.
  *
  * @example
  * import grpc from 'probewright/probes/grpc';

@@ -1,7 +1,7 @@
 // If the app stops reading a response stream, flow control blocks the server, and the call's final gRPC
-// status may never arrive. The call's span would then never end. So while the app neither reads nor writes,
-// this module marks the call as idle. The span of an idle call ends after a timeout, unless the app reads
-// again.
+// status may never arrive. The call's span would then never end. So whenever the app is not waiting for a
+// message, this module marks the call as idle. The span of an idle call ends after a timeout. A read by the
+// app cancels the timeout, and a write restarts it.
 import type { Context } from '@opentelemetry/api';
 import { around, type GrpcClientCall, type Operation, type Slot, type Wrap } from 'probewright/probe';
 import { emitInScope } from './events.js';

@@ -17,16 +17,18 @@ import type { Handler, Server } from './library.js';
 const CALL_CLASSES = ['UnaryCall', 'ReadableStream', 'WritableStream', 'DuplexStream'];
 
 /**
- * Returns the functions that instrument the server side, keyed by the grpc-js file that each one wraps. A
- * call's server span lasts as long as its HTTP/2 stream. The span therefore includes the time in
- * interceptors, exists even if the call reaches no handler, and records the status that was really sent.
+ * Returns the functions that instrument the server side, keyed by the grpc-js file that each one patches. A
+ * call's server span starts when its HTTP/2 stream arrives, and ends when the status is sent or the stream
+ * closes. The span therefore includes the time in interceptors, exists even if the call reaches no handler,
+ * and records the status that was really sent.
  */
 export function createServerHooks(
   tracing: GrpcTracing,
   { wrap, guard }: Pick<ProbeContext, 'wrap' | 'guard'>,
 ) {
-  // `scopes` holds each call's context, and `calls` holds the object that manages its span. Both can be
-  // looked up by the HTTP/2 stream, or by the grpc-js call object that the app's handler receives.
+  // For each gRPC call, `scopes` holds the OpenTelemetry context and `calls` holds the object that manages
+  // the span. Both work like a WeakMap. The key is either the call's HTTP/2 stream or the grpc-js call object
+  // that the app's handler receives.
   const scopes = createSlot<Context>();
   const calls = createSlot<GrpcServerCall>();
   // The call whose stream grpc-js is dispatching right now. The wrapper on `_runHandlerForCall` runs

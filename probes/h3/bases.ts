@@ -6,7 +6,8 @@ import { around, type Wrapper } from 'probewright/probe';
  */
 const MAX_BASES = 1000;
 /**
- * The longest prefix, in path segments, that is matched against the bases. It bounds the cost per request.
+ * A stripped prefix with more path segments than this is never accepted as a base path. The limit bounds the
+ * work per request.
  */
 const MAX_DEPTH = 16;
 
@@ -33,7 +34,8 @@ export class Bases {
   }
 
   /**
-   * Returns the prefix stripped from `fullPath` to leave `remainingPath`, if it is a sequence of known bases.
+   * Returns the prefix that was stripped from `fullPath` to leave `remainingPath`, or `''` if the paths are
+   * equal. Returns `undefined` if the prefix is not a sequence of known bases.
    */
   findStrippedPrefix(fullPath: string, remainingPath: string): string | undefined {
     if (fullPath === remainingPath) return '';

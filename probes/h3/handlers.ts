@@ -18,9 +18,9 @@ import {
 } from './library.js';
 
 /**
- * A request's position among nested apps and routers. Each is mounted on a "base" path, such as `/api`.
- * `prefix` joins the bases that the request has entered, as in `/api/v1`. `call` manages the request's server
- * span.
+ * A request's position among nested apps and routers. Each app or router is mounted on a "base" path, such as
+ * `/api`. `prefix` joins the bases that the request has entered, as in `/api/v1`. `call` manages the
+ * request's server span.
  */
 interface RequestPosition {
   readonly call: ServerCall;
@@ -41,7 +41,10 @@ export class Handlers {
   readonly #framework: FrameworkTracing;
   /** The path that each request had when it first reached h3, keyed by `ServerCall`. */
   readonly #originalPaths = createSlot<string>();
-  /** Maps each event that is known to represent an incoming request to its `ServerCall`. */
+  /**
+   * Maps an h3 event to the `ServerCall` of its request. `#findPosition` stores only the events that it
+   * recognises as the incoming request, since a handler can also create an event to fetch another path.
+   */
   readonly #calls = createSlot<ServerCall>();
 
   constructor(tracer: Tracer, framework: FrameworkTracing) {
@@ -78,8 +81,9 @@ export class Handlers {
   }
 
   /**
-   * Creates the wrapper for a middleware that is mounted on the path `route`. Omit `route` for h3 version 1,
-   * which strips the mount path from the request's path. `#findPosition` then finds it as part of `prefix`.
+   * Creates the wrapper for a middleware that is mounted on the path `route`. Omit `route` for h3 version 1.
+   * That version strips the mount path from the request's path, so the `prefix` that `#findPosition` returns
+   * already includes the mount path.
    */
   createMiddlewareWrapper(handler: Handler, route = '/'): Wrapper {
     return followHandler<HandlerArguments>(this.#tracer, {
@@ -92,9 +96,8 @@ export class Handlers {
         if (mount === '/') return { call, step, onReturn: asError };
 
         // `enterMount` makes `mount` the span's route, and `leave` undoes that when the middleware passes the
-        // request on. A middleware can trigger `leave` twice, by calling `next` and then returning nothing.
-        // The second call is ignored, because a later middleware may have responded and set the route by
-        // then.
+        // request on. `leave` runs twice if the middleware calls `next` and then returns nothing. The second
+        // run must do nothing, or it could erase the route of a later middleware that has responded.
         let leaveMount: (() => void) | undefined = call.enterMount(mount, () => {});
         const leave = () => {
           leaveMount?.();

@@ -10,9 +10,9 @@ import { traceVersion2 } from './version-2.js';
 const VERSION_2 = { package: 'h3', versions: '>=2.0.1 <3' };
 
 /**
- * Names the server spans of an h3 app after the route template, and records handler errors on them. With
- * `middleware-spans`, each middleware and handler gets a span. It requires the `http` probe, and traces only
- * apps and routers that are created while it is enabled.
+ * Names the server spans of an h3 app after the route template, and records handler errors on them. With the
+ * `middleware-spans` option, each middleware and handler gets a span. This probe requires the `http` probe.
+ * Apps and routers that are created while this probe is disabled are not traced.
  *
  * To set options in code, call this factory, and export the result from `otel.instrumentation.mjs` or pass
  * it to `Instrumentation`.

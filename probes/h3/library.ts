@@ -14,11 +14,11 @@ export interface Event {
   readonly path: string;
 }
 
-/** Only middleware in version 2 receives `next`. Any handler passes the request on by returning nothing. */
+/** h3 passes `next` only in version 2, and only to middleware. */
 export type HandlerArguments = [event: Event, next?: () => unknown];
 export type Handler = (...args: HandlerArguments) => unknown;
 
-/** A route, or in version 1 an entry of an app's stack. */
+/** A route, or in version 1 an entry of `app.stack`, which lists the handlers added with `app.use`. */
 export interface Layer {
   readonly route: string;
   readonly handler: Handler;

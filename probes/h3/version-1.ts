@@ -57,9 +57,9 @@ export function traceVersion1({ exports, wrap, guard }: Attachment, handlers: Ha
     app.stack = layers;
   }
 
-  // `app.resolve` also iterates over the layers, and returns a layer's handler to the app, which must get the
-  // original handler. So `isResolving` turns wrapping off. Although `resolve` is async, the flag is needed
-  // only until the call returns, because `resolve` gets its iterator before its first `await`.
+  // `app.resolve` finds the layer for a path and returns its handler. The app must get the original handler,
+  // so the iterator in `traceStack` yields unwrapped layers while `isResolving` is set. `resolve` is async,
+  // but it creates the iterator before its first `await`, so the flag can be cleared when the call returns.
   const resolveWrapper = around({
     before() {
       isResolving = true;

@@ -29,7 +29,8 @@ export class Dispatches {
 
   /**
    * Records that a request enters the middleware or route at `path`. Returns `undefined` if the request is
-   * not traced, or if the dispatch only serves a route handler that fetches another path internally.
+   * not traced. Also returns `undefined` if a route handler started this dispatch to fetch data from an
+   * unrelated path, because such a dispatch must not change the request's route.
    */
   enter(context: Context, path: string, isRoute: boolean): Dispatch | undefined {
     let dispatch = this.#byContext.get(context);

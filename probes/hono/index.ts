@@ -14,9 +14,9 @@ import { getCaughtError, type Handler, isEntry, type Route, unwrapHandler } from
 
 const HONO = { package: 'hono', versions: '>=4.0.0 <6' };
 
-// Hono's entry points, besides the main one, that export a router or an app class. The probe patches the
-// routers through these entry points and not through the files that define them. When an older Node loads an
-// ES module with `require`, the agent sees only that module, and not the files that it imports.
+// Hono's entry points, besides the main one, that export a router or an app class. The probe targets entry
+// points because the agent can miss the files that define the routers. When an older Node loads an ES module
+// with `require`, the agent sees only that module, and not the files that it imports.
 const ENTRY_POINTS = [
   'preset/tiny.js',
   'preset/quick.js',

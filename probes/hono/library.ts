@@ -19,16 +19,17 @@ export interface Route {
 export type Entry = [handler: Handler, route: Route];
 
 /**
- * Whether a value passed to a router's `add` came from a Hono app. A router used on its own may hold
- * anything.
+ * Whether a value passed to a router's `add` came from a Hono app. Hono's routers can also be used without an
+ * app, and may then be given any value.
  */
 export function isEntry(value: unknown): value is Entry {
   return Array.isArray(value) && typeof value[0] === 'function' && value[0] === value[1]?.handler;
 }
 
 /**
- * Hono wraps the handlers of a sub-app that has an error handler. This matches the key under which such a
- * wrapper keeps the original handler: a string or a symbol, depending on the version.
+ * If a sub-app has its own error handler, Hono wraps each of the sub-app's handlers. The wrapper keeps the
+ * original handler in a property whose key matches this pattern. That key is a string or a symbol, depending
+ * on Hono's version.
  */
 const COMPOSED_HANDLER_KEY = /__COMPOSED_HANDLER|composedHandler/;
 

@@ -60,8 +60,8 @@ export class ClientRequests {
   }
 
   /**
-   * Starts the request's span unless it has already started, and returns the traced call. Ignores fake
-   * requests from mocking libraries.
+   * Starts the request's span unless it has already started, and returns the `ClientCall` that holds the
+   * span. Returns `undefined` if the request is not traced, or is not a real `ClientRequest`, as with a mock.
    */
   track(request: unknown, hostHeader?: unknown): ClientCall | undefined {
     if (!this.#Request || !(request instanceof this.#Request)) return undefined;

@@ -126,9 +126,9 @@ export function traceServers({ wrap, guard }: Attachment, http: typeof Http, tra
         if (!threw && event !== 'finish' && event !== 'close') return;
         const call = callsByResponse.get(response);
         if (!call) return;
-        // An error thrown by a listener may become an uncaught exception, and `interrupted` lets that
-        // exception be recorded on this span. The span therefore stays open until the `close` event or
-        // process exit.
+        // If a listener threw, the error may become an uncaught exception. `interrupted` remembers this
+        // request, so that the exception can be recorded on its span. For the same reason, the span is then
+        // left open, unless this is the `close` event.
         if (threw) tracing.interrupted(call);
         if (threw && event !== 'close') return;
         const socket = response.req?.socket;
@@ -136,8 +136,9 @@ export function traceServers({ wrap, guard }: Attachment, http: typeof Http, tra
         // `errored` is set if the app destroyed the response with an error. `stream.pipeline` does that when
         // the stream that it pipes into the response fails.
         if (event === 'close' && response.errored) call.recordError(response.errored);
-        // Passing `true` marks the response as aborted. That is the case if `close` comes without `finish`,
-        // or if the socket has an error, because Node emits `finish` even when the last write has failed.
+        // Passing `true` marks the response as aborted. After `finish` the span has already ended, so `close`
+        // takes effect only for an unfinished response. The socket is checked too, because Node emits
+        // `finish` even when the last write has failed.
         call.end(event === 'close' || Boolean(socket?.errored));
       },
     }),

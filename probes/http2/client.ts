@@ -56,7 +56,11 @@ export function createClientTracer(
     );
   });
 
-  /** Ends the span as timed out or cancelled if the app itself closes or destroys the stream. */
+  /**
+   * Ends the span when the app itself closes or destroys the stream: as timed out if the stream has emitted
+   * `timeout`, and otherwise as cancelled. If the app destroys the stream with an error and there was no
+   * timeout, `onStreamEvent` records the error instead.
+   */
   function onCloseOrDestroy(stream: Stream, error?: unknown): void {
     // Node also calls `close` and `destroy`, after the peer has closed the stream or the connection is lost.
     // Skip those calls, because `onStreamEvent` ends the span in those cases.

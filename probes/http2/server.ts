@@ -27,9 +27,9 @@ export function createServerTracer(wrap: Wrap, http2: typeof Http2, tracing: Htt
           if (threw) tracing.interrupted(tracing.serverCall(stream));
           if (event === 'aborted') {
             const call = tracing.serverCall(stream);
-            // If the app destroyed the stream with an error, the `error` event comes only after the span has
-            // ended, so record the error now. If the whole session is destroyed, the error comes from the
-            // lost connection and not from the app, so it is not recorded.
+            // `call.end` below ends the span before the stream emits `error`. So if the app destroyed the
+            // stream with an error, record that error now. If the session is destroyed too, the error comes
+            // from the lost connection and not from the app, so it is not recorded.
             if (stream.errored && !stream.session?.destroyed) call?.recordError(stream.errored);
             call?.end(true);
           } else if (event === 'error') {

@@ -1,4 +1,7 @@
-/** gRPC calls get no HTTP span, which would be misleading: their HTTP status is 200 even when they fail. */
+/**
+ * Whether a request is a gRPC call. The probe creates no HTTP span for such a call, because its HTTP status
+ * is 200 even when the call fails.
+ */
 export function isGrpc(contentType: unknown): boolean {
   return typeof contentType === 'string' && /^application\/grpc(?:$|[+;])/.test(contentType);
 }

@@ -100,9 +100,9 @@ export class Calls {
 
   /**
    * With `autoResendUnfulfilledCommands: false`, ioredis 4 and 5 never settle the commands that had no reply
-   * when the connection was lost. This method notes them on the client's `close` event, and fails their spans
-   * on `ready` or `end`. Later versions reject those commands before `ready`, so their spans have already
-   * ended with that error.
+   * when the connection was lost. This method records those commands on the client's `close` event, and ends
+   * their spans as failed on `ready` or `end`. Later versions of ioredis reject the commands before `ready`,
+   * which ends the spans with the error from ioredis.
    */
   endDroppedCommands(client: Client, event: unknown): void {
     if (client.options?.autoResendUnfulfilledCommands !== false) return;

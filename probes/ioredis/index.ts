@@ -94,8 +94,8 @@ function createScriptWrapper(redis: RedisTracing, calls: Calls): Wrapper {
     callback: true,
     start(_, [container]) {
       if (!container.isPipeline) return redis.startAttempts();
-      // In a pipeline, `execute` only queues the script, and the pipeline is traced separately. Commands sent
-      // in `clientContext` get no spans, so a retry with EVAL does not add a second span.
+      // In a pipeline, `execute` only queues the script, and `calls` creates the span. Run `execute` in
+      // `clientContext`, where commands get no spans, so that a retry with EVAL does not add a second span.
       return { context: redis.clientContext(), settle: () => calls.onCommandQueued(container) };
     },
   });

@@ -43,7 +43,7 @@ export interface Pipeline extends Pending {
 }
 
 export function describeServer({ isCluster, options, condition, stream }: Client): DatabaseServer {
-  // A cluster chooses the node only when it sends the command.
+  // The server is not known yet, because a cluster chooses the node only when it sends the command.
   if (isCluster) return {};
   const namespace = String(condition?.select ?? options.db ?? 0);
   if (options.sentinels || options.Connector) {
@@ -72,8 +72,9 @@ export function describeRequest(client: Client, command: Command): RedisRequest 
 export function whenEnded(pending: Pending, onEnded: (failed: boolean, outcome: unknown) => void): void {
   const { resolve, reject } = pending;
   function end(failed: boolean, outcome: unknown): void {
-    // Remove the wrappers, which reference the span. ioredis commands end up in V8's old generation, so a
-    // finished command would keep its span in memory until the next full garbage collection.
+    // Remove the wrappers, because they reference the span through `onEnded`. ioredis commands end up in V8's
+    // old generation, which only a full garbage collection frees. Until then, a finished command would keep
+    // its span in memory.
     if (pending.resolve === onResolve) pending.resolve = resolve;
     if (pending.reject === onReject) pending.reject = reject;
     onEnded(failed, outcome);

@@ -40,14 +40,16 @@ export const errors = {
   classes: ['KafkaJS*'],
   safeMessage: (error: Error) =>
     hasFixedText(unwrap(error as KafkaError), error.message) ? error.message : forms(error.message),
-  // When the app's handler throws, kafkajs wraps the app's error and copies its message. kafkajs did not
-  // write that text, so the outer error keeps it, unless the message of the wrapped error is itself redacted.
+  // When the app's message handler throws, kafkajs wraps the app's error in an error with the same message.
+  // kafkajs did not write that text, so `safeMessage` is skipped for the outer error. If the agent redacts
+  // the inner error's message, it uses the redacted text for the outer error too.
   keepsMessage: (error: Error) => getWrappedError(error as KafkaError)?.message === error.message,
 };
 
 /**
- * Returns the value of `error.type`: the name of the broker's error code, or the name of the error that
- * kafkajs's retry logic has wrapped. Returns `undefined` for any other error.
+ * Returns the value of the `error.type` attribute. For an error code from the broker, this is the code's
+ * name. If kafkajs's retry logic has wrapped some other error, it is the inner error's name. Otherwise it is
+ * `undefined`.
  */
 export function errorType(error: KafkaError): string | undefined {
   const { name, type } = unwrap(error);

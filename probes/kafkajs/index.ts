@@ -13,8 +13,8 @@ const CONSUMER = 'src/consumer/index.js';
 
 /**
  * Traces `kafkajs`: `send` spans for producers and transactions, and `process` spans for `eachMessage` and
- * `eachBatch`. The trace context travels in the message headers. Text keys are recorded unless `capture-keys`
- * is false.
+ * `eachBatch`. The trace context travels in the message headers. A message's key is recorded if it is text,
+ * unless the `capture-keys` option is false.
  *
  * To set options in code, call this factory, and export the result from `otel.instrumentation.mjs` or pass
  * it to `Instrumentation`.

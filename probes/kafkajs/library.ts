@@ -40,7 +40,7 @@ export interface Handlers {
 export interface KafkaError {
   readonly name?: string;
   readonly message?: string;
-  /** The name and number of the broker's error code. */
+  /** If the broker responded with an error code, `type` is the code's name and `code` is its number. */
   readonly type?: string;
   readonly code?: number;
   /** The wrapped error: `cause` from version 2, and `originalError` in version 1. */

@@ -51,7 +51,8 @@ function startSend(
   return {
     context: sending.context,
     settle(failed, outcome) {
-      // The partition and offset are recorded only if the call wrote to a single partition.
+      // The partition is recorded only if the call wrote to a single partition. The offset is recorded only
+      // if the call sent a single message.
       const [firstPartition, secondPartition] = failed ? [] : (outcome as RecordMetadata[]);
       if (firstPartition && !secondPartition) {
         const offset = Number(firstPartition.baseOffset);

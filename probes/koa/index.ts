@@ -16,11 +16,11 @@ import { Stacks } from './stacks.js';
 
 /**
  * Names the server spans of a Koa app after the route template of `@koa/router` or `koa-router`, including
- * `koa-mount` prefixes, and records errors on them. With `middleware-spans`, each middleware and handler gets
- * a span. It requires the `http` probe.
+ * `koa-mount` prefixes, and records errors on those spans. With the `middleware-spans` option, each
+ * middleware and handler also gets a span. This probe requires the `http` probe.
  *
- * To set options in code, call this factory, and export the result from `otel.instrumentation.mjs` or pass
- * it to `Instrumentation`.
+ * To set options in code, call this default export with the options. Then export the result from
+ * `otel.instrumentation.mjs`, or pass it to Probewright's `Instrumentation` class.
  *
  * @example
  * import koa from 'probewright/probes/koa';

@@ -35,7 +35,8 @@ export interface Match {
   readonly route: boolean;
 }
 
-// The patterns that the router appends to its prefix for middleware without a path. They differ by version.
+// When `router.use(middleware)` is called without a path, the layer's `path` is the router's prefix followed
+// by one of these patterns. Which pattern is used depends on the router's version.
 const CATCH_ALL_SUFFIXES = ['(.*)', '([^/]*)', '([^\\/]*)', '{/*rest}', '(?:\\/|$)', '(?:\\\\/|$)'];
 
 /** Returns the path of a router's middleware, including the router's prefixes, or '' if it has none. */
@@ -53,9 +54,9 @@ export function getExplicitStatus({ res, response }: Context): number | undefine
 }
 
 /**
- * Whether `error` only means that the client disconnected. Koa reports a disconnect like an app error, and
- * passes the socket's error. Matching `socket.errored` is not enough, because a failed response body stream
- * also leaves its error there. That real failure is recognized by being in `res.errored` as well.
+ * Whether `error` only means that the client disconnected. Koa reports a disconnect as an app error, using
+ * the error in `socket.errored`. A response body stream that fails also puts its error in `socket.errored`,
+ * but that is a real failure. The two cases differ in that only the stream's error is also in `res.errored`.
  */
 export function isConnectionError({ req, res }: Context, error: unknown): boolean {
   return error === req.socket?.errored && error !== res.errored;

@@ -66,8 +66,8 @@ export class Stacks {
   }
 
   /**
-   * Wraps the middleware that `koa-mount` returns. From when the request enters it until it calls `next`,
-   * `path` is prepended to the template of any route that matches.
+   * Wraps `mount`, the middleware that `koa-mount` returns for `path`. The wrapper prepends `path` to the
+   * template of any route that matches inside the mount. The prefix stops applying when `mount` calls `next`.
    */
   wrapMount(mount: Middleware, path: string): Middleware {
     const prefixes = this.#prefixes;

@@ -1,5 +1,6 @@
 // The MCP SDK quotes arguments, URIs and response bodies in its error messages, and an error from the remote
-// peer may contain anything. So telemetry keeps only the start of a message that matches a template below.
+// peer may contain anything. So a message is matched against the templates below, and only the matching
+// prefix is exported. For example, `SSE error: <response body>` becomes `SSE error: ?`.
 import { errorOrigin, messageForms } from 'probewright/probe';
 
 /** The JSON-RPC code for "Internal error". */

@@ -31,9 +31,9 @@ export default defineProbe({
   load: (probe) => new McpTracing(probe),
 
   attach({ exports: { Protocol, McpServer, StdioServerTransport }, wrap }, { state: tracing }) {
-    // A stdio server's stdout carries the protocol, so the agent must not print telemetry there. Reserve
-    // stdout as soon as `StdioServerTransport` loads. Waiting until the transport starts would be too late,
-    // because the MCP client also parses earlier output as protocol messages.
+    // A stdio server's stdout carries the protocol, so `reserveStdout` makes the console exporters write to
+    // stderr instead. It is called as soon as `StdioServerTransport` loads, because the MCP client also
+    // parses anything that is printed before the transport starts.
     if (StdioServerTransport) reserveStdout();
     if (McpServer) {
       wrap(McpServer.prototype, 'executeToolHandler', toolHandlerWrapper, { whileDisabled: true });

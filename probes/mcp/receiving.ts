@@ -52,9 +52,9 @@ const createHandlerWrapper = (tracing: McpTracing, peer: Peer): Wrapper =>
   });
 
 /**
- * Creates the wrapper for `Protocol._onrequest`. That method looks up the handler synchronously, calls it
- * later and returns nothing, so wrapping it does not reveal the outcome. Instead, the wrapper puts a traced
- * version of the handler in the handler table for the duration of the call.
+ * Creates the wrapper for `Protocol._onrequest`. That method looks up the request's handler at once, but
+ * calls the handler later and returns nothing, so its return value does not reveal the request's outcome. The
+ * wrapper therefore puts a traced version of the handler in `_requestHandlers` while `_onrequest` runs.
  */
 export const createReceiveWrapper =
   (tracing: McpTracing): Wrapper =>

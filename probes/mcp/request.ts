@@ -46,8 +46,8 @@ export interface McpRequestOptions {
 }
 
 /**
- * The span and duration metric of one sent or received request. Only the first call that ends it takes
- * effect.
+ * The span and duration metric of one sent or received request. Once the request has ended, further attempts
+ * to end it have no effect.
  */
 export class McpRequest {
   readonly context: Context;
@@ -119,7 +119,7 @@ export class McpRequest {
   fail(error: unknown, code: string | undefined): void {
     if (this.#operation.ended) return;
     this.#dropTargetIfUnknown((error as Error | undefined)?.message);
-    // If a tool threw the error and the MCP SDK rethrew it, the probe has already called `recordError`.
+    // The exception may be recorded already, because the probe calls `recordError` as soon as a tool throws.
     if (!this.#hasRecordedError) this.recordError(error);
     this.endFailed(code ?? errorType(error), code);
   }
@@ -146,9 +146,9 @@ export class McpRequest {
    * never return after a cancellation.
    */
   endOnAbort(signal: AbortSignal): void {
-    // `onAbort` does not make the signal keep its listener alive. If the handler hangs, this `McpRequest`
-    // could therefore be garbage-collected before the abort. Storing it on the signal prevents that. It is
-    // still freed together with the signal, which no other request shares.
+    // If the handler hangs, this `McpRequest` could be garbage-collected before the abort, because `onAbort`
+    // gives the signal no strong reference to the listener. Store the request on the signal to keep it alive.
+    // This does not leak, because each request has its own signal, and the two are freed together.
     requestsBySignal.set(signal, this);
     if (signal.aborted) this.endFailed('cancelled');
     else this.#operation.onAbort(signal, () => this.endFailed('cancelled'));

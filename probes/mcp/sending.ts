@@ -6,7 +6,10 @@ import type { McpContext } from './options.js';
 import { McpRequest } from './request.js';
 import type { McpTracing } from './tracing.js';
 
-/** The request methods that MCP defines. Their params always accept `_meta`; a custom method's may not. */
+/**
+ * The request methods that MCP defines. Their params always accept `_meta`, the field that carries the trace
+ * context. The handler of a custom method might reject that field.
+ */
 const PROTOCOL_METHODS = new Set([
   'initialize',
   'ping',

@@ -16,7 +16,7 @@ const EXECUTION = createContextKey('probewright mongodb execution');
 
 /**
  * For each driver session, whether its latest cursor is a change stream or tailable cursor. Such a cursor
- * polls with `getMore` indefinitely, and the polls are not traced. The flag can be stored on the session,
+ * polls with `getMore` indefinitely, and the polls are not traced. The session stands for the cursor here,
  * because the driver creates a separate session for each cursor unless the app passes its own session.
  */
 const hasEndlessCursor = createSlot<boolean>();
@@ -62,12 +62,13 @@ export class Execution implements Followed {
   }
 
   /**
-   * Starts the span for the first command that is sent after `select` has recorded the server. Later commands
-   * are ignored.
+   * Handles the operation's own command, which is the first command with a session after `select` has
+   * recorded the server. Starts the span, unless the command is `endSessions` or polls a change stream or
+   * tailable cursor. Later commands are ignored.
    *
    * With older drivers, the probe calls this method twice for a command: from the driver's `Server.command`,
    * and then from its `Connection.command`. The second call may run in another operation's context, and so
-   * reach the wrong `Execution`. This is harmless, because that `Execution` has already had its own first
+   * reach the wrong `Execution`. That `Execution` ignores the call, because it has already handled its own
    * command.
    */
   send([ns, command, options]: CommandArguments): void {

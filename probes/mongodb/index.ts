@@ -1,8 +1,9 @@
 // Wraps three layers of the driver: `executeOperation` for the start and end of an operation,
 // `Server.command` for the selected server, and `Connection.command` for the command document.
 //
-// The driver's command monitoring events are not used. They must be enabled on each client, which the app can
-// observe, and they cover neither the wait for a connection nor an unreachable server.
+// The driver's command monitoring events are not used. The probe would have to enable them on each client,
+// and the app could notice that change. The events also miss the time spent waiting for a connection, and are
+// not emitted if the server is unreachable.
 import { around, defineProbe, follow, MongoTracing, mongoErrors, mongoOptions } from 'probewright/probe';
 import { Execution } from './execution.js';
 import type { Client, CommandArguments, Operation, Server } from './library.js';

@@ -64,8 +64,8 @@ export function opensEndlessCursor({ tailable, pipeline }: Document): boolean {
 
 /**
  * Returns the first write error in a reply, shaped like an `Error`. The server replies `ok` to a batch even
- * if it rejected some writes. The driver throws an error for the rejected writes only after its
- * `executeOperation` function has succeeded, when the span has already ended.
+ * if it rejected some writes. The driver does throw an error for those writes, but only after the span has
+ * ended, so the probe has to find the error in the reply.
  */
 export function findWriteError(reply: unknown): object | undefined {
   const first = (reply as { writeErrors?: { code: number; errmsg: string }[] } | undefined)?.writeErrors?.[0];

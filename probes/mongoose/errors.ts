@@ -7,9 +7,9 @@ import { around, mongoErrors, redactMongoMessage, type Wrap } from 'probewright/
 export const errors: typeof mongoErrors = {
   ...mongoErrors,
   packages: ['mquery', 'mpath'],
-  // A minifier renames the base class `MongooseError`, so matching that class is not enough. The `name`
-  // property of an error survives minification, so this list also has the `name` of each error whose message
-  // may quote the app's data.
+  // In a minified app, the base class `MongooseError` has another name and cannot be matched. An error's
+  // `name` property survives minification, so this list also has the names of errors that may quote the app's
+  // data.
   classes: [
     ...(mongoErrors.classes ?? []),
     'Mongoose*Error',

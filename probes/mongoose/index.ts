@@ -45,8 +45,8 @@ export default defineProbe({
     wrap(Aggregate.prototype, 'exec', aggregate);
 
     // `Model.create` calls `$save`, so that method needs tracing too. Mongoose defines `$save` as an alias of
-    // `save`, so both get the same wrapper. If another tool has already replaced one of the two methods, each
-    // is wrapped separately.
+    // `save`, and the probe keeps it an alias. If the two already differ, because another tool has replaced
+    // one of them, each is wrapped separately.
     const documents = Model.prototype;
     const isAlias = documents.$save === documents.save;
     const save = operation<object>((document) => [document.constructor as Model, 'save']);

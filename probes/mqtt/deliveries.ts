@@ -1,6 +1,6 @@
-// A received message is handled in several parts: the `message` event, each of its listeners, and the
-// client's `handleMessage` method. All parts share one `process` span, which ends when all have finished or
-// one fails.
+// Creates the `process` span of a received message. The span covers several pieces of work, called parts:
+// emitting the `message` event, each listener of that event, and the client's `handleMessage` method. The
+// span ends when all its parts have finished, or as soon as a part fails.
 import { createSlot, type Followed, inParts, type MessagingTracing } from 'probewright/probe';
 import { describeCall, getTopicName } from './describe.js';
 import type { Client, Packet } from './library.js';

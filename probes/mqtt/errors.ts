@@ -1,8 +1,9 @@
 import { messageForms } from 'probewright/probe';
 
 /**
- * Keeps the start of an MQTT.js error message that matches one of these templates, which contain no user
- * data. The rest of the message is redacted.
+ * Redacts an MQTT.js error message. Each line below is a template for text that contains no user data. If the
+ * message starts with such text, `redact` keeps that text and replaces the rest with `?`. Otherwise it
+ * returns `undefined`.
  */
 const redact = messageForms(`
   client disconnecting

@@ -61,9 +61,10 @@ export default defineProbe({
     const listen = around<Client, [event: unknown, listener: Callback]>({
       before(_, args) {
         const [event, original] = args;
-        // `removeListener(original)` finds our wrapper by its `listener` property, but follows that property
-        // only once. So skip a function that already has a `listener` property, such as the wrapper that
-        // `once` creates. If it were wrapped again, the app could no longer remove its listener.
+        // `removeListener(original)` finds a wrapper by its `listener` property, but does not look through
+        // two nested wrappers. So skip a function that already has a `listener` property, such as the wrapper
+        // that `once` creates. If that function were wrapped again, the app could no longer remove its
+        // listener.
         if (event === 'message' && typeof original === 'function' && !('listener' in original)) {
           args[1] = Object.assign(listener(original, guard), { listener: original });
         }

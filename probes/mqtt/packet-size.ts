@@ -34,8 +34,8 @@ function estimateSize(value: unknown, name = ''): number {
   if (Array.isArray(value)) return value.reduce((sum, item) => sum + estimateSize(item, name), 0);
   const isBytes = ArrayBuffer.isView(value) || value instanceof ArrayBuffer;
   if (typeof value === 'object' && value !== null && !isBytes && !name) {
-    // This object holds the user properties. A non-empty `name` is what marks a value as a user property, so
-    // an empty key is passed as a space.
+    // `value` is the `userProperties` object. An empty key is passed on as a space, because an empty `name`
+    // would mean that the item is not a user property.
     return Object.entries(value).reduce((sum, [key, item]) => sum + estimateSize(item, key || ' '), 0);
   }
   const valueSize = isBytes ? value.byteLength : Buffer.byteLength(String(value));

@@ -83,8 +83,9 @@ export default defineProbe({
     });
     wrap(exports, 'createQuery', created);
 
-    // mysql may never call `end` on a connection's queued queries. This happens after `destroy()`, and also
-    // when the connection is lost while no queued query has a callback. End the spans of those queries here.
+    // mysql never calls `Query.prototype.end` on a connection's queued queries in two cases: after
+    // `destroy()`, and when the connection is lost while no queued query has a callback. End the spans of
+    // those queries here.
     const failAll = around<Connection>({
       before({ _protocol: protocol }, [error]) {
         for (const waiting of protocol._queue) TracedQuery.of(waiting)?.end(true, error);

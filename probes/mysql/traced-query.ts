@@ -13,9 +13,9 @@ import { describeServer, getParameters, type Query, type Source } from './librar
 const tracedQueries = createSlot<TracedQuery>();
 
 /**
- * Whoever creates this object must make its `start` do nothing while the probe is disabled, by wrapping it
- * with the probe's `guard`. The reason is that `TracedQuery.end` can call `start`, and runs even while the
- * probe is disabled.
+ * The methods of `SqlTracing` that `TracedQuery` uses. `TracedQuery.end` can call `start` even while the
+ * probe is disabled, when no span must be created. So `start` must be wrapped with the probe's `guard`, which
+ * skips the call while the probe is disabled.
  */
 type Tracing = Pick<SqlTracing, 'start' | 'withComment'>;
 

@@ -27,9 +27,9 @@ export interface Hooks extends Pick<ProbeContext, 'wrap' | 'guard'> {
 }
 
 /**
- * Maps the context in which `Connection.query` runs to the traced query, if that query needs an SQL comment
- * with the trace context. mysql2's `query` calls `format`, so the `format` wrapper can find the traced query
- * by the active context.
+ * Passes a traced query from the `query` wrapper to the `format` wrapper, which adds the trace context to the
+ * query as an SQL comment. The key is the context in which `Connection.query` runs. mysql2's `query` calls
+ * `format`, so that context is still active in the `format` wrapper.
  */
 const callsToComment = createSlot<DatabaseCall>();
 
@@ -49,9 +49,9 @@ export function traceConnections(prototype: object, hooks: Hooks): void {
   wrap(prototype, 'format', createFormatWrapper(sql));
   wrap(prototype, 'prepare', createPrepareWrapper(hooks));
 
-  // `trackChangeUser` also creates the connection's `Session`, which copies the database name from the
-  // config. mysql2 calls `addCommand` in the connection's constructor, so the copy is made before anything
-  // can change the config.
+  // Besides tracking `changeUser`, this wrapper creates the connection's `Session` on its first call. The
+  // session must copy the database name from the config before anything changes the config. That is ensured
+  // because mysql2 already calls `addCommand` in the connection's constructor.
   wrap(prototype, 'addCommand', around({ before: trackChangeUser }));
   // When a connection fails, mysql2 notifies only the commands that have a callback. The spans of the other
   // commands would stay open, so end all of the connection's open spans here.
@@ -87,8 +87,9 @@ function createFormatWrapper(sql: SqlTracing): Wrapper {
     function (this: Connection, ...args) {
       const call = callsToComment.get(context.active());
       if (!call || typeof args[0] !== 'string') return format.apply(this, args);
-      // Add the comment before the values are interpolated: that text is shorter to scan, and is the same on
-      // every call. The input of a custom `queryFormat` may not be SQL, so in that case add it to the output.
+      // Normally, add the comment to the template, before `format` interpolates the values. The template is
+      // shorter to scan than the final text, and is the same on every call. If the app has a custom
+      // `queryFormat`, the template may not be SQL, so add the comment to the final text instead.
       const isCustom = typeof this.config.queryFormat === 'function';
       const template = isCustom ? args[0] : sql.withComment(args[0], call);
       const text = context.with(call.caller, format, this, template, ...args.slice(1));
@@ -99,8 +100,8 @@ function createFormatWrapper(sql: SqlTracing): Wrapper {
 /**
  * Creates the wrapper for `Connection.prepare`. A failed `prepare` gets a span, because no execution will
  * follow to report the error. A successful `prepare` gets no span, but its executions do. mysql2 does not
- * export the class of prepared statements, so `execute` is wrapped on the prototype of the statement that
- * `prepare` yields.
+ * export the class of prepared statements, so the probe reaches its `execute` method through the statement
+ * that `prepare` passes to its callback.
  */
 function createPrepareWrapper({ sql, wrap, guard }: Hooks): Wrapper {
   const execute = follow<PreparedStatement>({

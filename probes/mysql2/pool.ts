@@ -12,9 +12,9 @@ const CALLER = Symbol('probewright caller');
 type Waiter = Callback & { [CALLER]?: Context };
 
 /**
- * Wraps the prototype of a pool. The connection that runs a query creates its span, so these wrappers only
- * carry the caller's context through the pool's queue, and record a failed span if no connection can be
- * obtained.
+ * Wraps the prototype of a pool. A query's span is normally created later, by the wrappers of the connection
+ * that runs the query. The pool's wrappers do only two things: they carry the caller's context through the
+ * pool's queue, and they record a failed span if no connection can be obtained.
  */
 export function tracePools(prototype: object, { sql, wrap, guard }: Hooks): void {
   // The `query` or `execute` call in progress. Both methods call `getConnection` synchronously. The

@@ -6,8 +6,9 @@ const sessions = createSlot<Session>();
 /** The probe's state for one connection: its current database, and the calls that await a response. */
 export class Session {
   /**
-   * The server address and current database. They are copied from the config once, because in older versions
-   * of mysql2, `changeUser` on one connection modifies a config that the whole pool shares.
+   * The server address and current database. `connection.config` supplies only the initial values and is not
+   * read again. In older versions of mysql2, a pool's connections share one config, so `changeUser` on
+   * another connection could change it.
    */
   server: DatabaseServer;
   readonly #open = new Set<DatabaseCall>();

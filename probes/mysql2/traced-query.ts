@@ -29,7 +29,10 @@ export class TracedQuery implements Followed {
     return tracedQueries.get(command);
   }
 
-  /** Starts the span, and replaces the callback in `args` (the first function) with one that ends it. */
+  /**
+   * Starts the span, and wraps the app's callback so that calling it ends the span. If `args[0]` is a command
+   * object, the callback is its `onResult`. Otherwise the callback is the first function in `args`.
+   */
   constructor(sql: SqlTracing, connection: Connection, query: SqlQuery, args: unknown[]) {
     this.#session = Session.of(connection);
     this.#isRefused = connection.addCommand === connection._addCommandClosedState;
@@ -85,8 +88,10 @@ export class TracedQuery implements Followed {
 }
 
 /**
- * The wrapper for a command's `emit`. The probe cannot add an `error` listener instead, because that would
- * keep the errors that the app does not handle from being thrown.
+ * The wrapper for a command's `emit`. It ends the span, and runs the app's listeners in the caller's context.
+ *
+ * The probe does not add listeners of its own. Node throws an `error` event that has no listener, so a
+ * listener from the probe would hide errors that the app does not handle.
  */
 export const commandEvents = around<Command, [event: string, error?: unknown]>({
   before(command, [event, error]) {

@@ -1,10 +1,10 @@
 import type { Destination, Message, MessagingCall } from 'probewright/probe';
 import type { Headers, Msg, Protocol } from './library.js';
 
-// Matches NATS's reserved subjects, such as `$SYS.REQ`. A subject is a list of dot-separated tokens, and it
-// is reserved if its first token is `$` followed by capital letters. A reserved subject can also follow an
-// account's prefix, as in `acct.$SYS.REQ`. After the first token, only known system tokens such as `$SYS`
-// match, so that an app's subject such as `quotes.$ACME` is still traced.
+// Matches NATS's reserved subjects. A subject is a list of dot-separated tokens, and it matches in two cases:
+// - Its first token is `$` followed by capital letters, as in `$SYS.REQ`.
+// - A later token is a known system token, as in `acct.$SYS.REQ`, where `acct` is an account's prefix. Other
+//   `$` tokens do not match in that position, so an app's subject such as `quotes.$ACME` is still traced.
 const RESERVED = /(?:^\$[A-Z]+|\.\$(?:JSC?|KV|O|OBJ|SRV|SYS))(?:\.|$)/;
 // Matches JetStream API subjects by their later tokens, because the client's `apiPrefix` option can replace
 // their usual `$JS.API` prefix with anything.

@@ -1,8 +1,9 @@
 import { messageForms } from 'probewright/probe';
 
 /**
- * Redacts an error message, keeping only the start that matches one of these templates. The templates contain
- * no user data, and cover versions 2 and 3 of the NATS client, and JetStream.
+ * Returns the start of an error message that matches one of these templates, with `?` in place of the rest.
+ * Returns `undefined` if no template matches. The templates match no user data. They cover JetStream and
+ * versions 2 and 3 of the NATS client.
  */
 const redact = messageForms(`
   {503|TIMEOUT|CANCELLED|DISCONNECT|CONNECTION_CLOSED|CONNECTION_DRAINING|MAX_PAYLOAD_EXCEEDED}
@@ -38,8 +39,8 @@ const redact = messageForms(`
 `);
 
 /**
- * Identifies the errors whose messages are redacted: by the package that threw them, their class or a
- * property.
+ * The probe's settings for redacting error messages. A NATS error is recognized by the package that threw it,
+ * by its class or by one of its properties.
  */
 export const errors = {
   packages: ['@nats-io/*'],
@@ -52,11 +53,12 @@ export const errors = {
 };
 
 /**
- * Returns `error.type` for errors whose own code or class is uninformative, or `undefined` for the default.
+ * Returns the `error.type` attribute for the NATS errors that need special handling. Returns `undefined` for
+ * all other errors, which get the default `error.type`.
  */
 // biome-ignore lint/suspicious/noExplicitAny: the fields differ between versions
 export function errorType({ name, code, cause, api_error: apiError }: any): string | undefined {
-  // Version 3 distinguishes errors by class, and version 2 by code.
+  // `RequestError` and `JetStreamApiError` come from version 3 of the client, and `NatsError` from version 2.
   if (name === 'RequestError') return cause?.name;
   if (name === 'JetStreamApiError') return String(code);
   if (name !== 'NatsError') return undefined;

@@ -1,7 +1,7 @@
-// The NATS client's public API consists of interfaces, so the probe targets the internal files that export
-// their implementation classes. Version 2 is the single package `nats`, and version 3 is split into
-// `@nats-io/*` packages. Outgoing messages are traced in sending.ts, and incoming ones in subscriptions.ts,
-// services.ts and jetstream.ts.
+// The NATS client's public API exports only TypeScript interfaces for the objects that the probe wraps, so
+// the probe targets the internal files that export their classes. Version 2 is the single package `nats`, and
+// version 3 is split into `@nats-io/*` packages. Outgoing messages are traced in sending.ts, and incoming
+// ones in subscriptions.ts, services.ts and jetstream.ts.
 import { defineProbe, messagingOptions } from 'probewright/probe';
 import { errors } from './errors.js';
 import { traceJetStream } from './jetstream.js';
@@ -30,7 +30,8 @@ export default defineProbe({
       'jetstream/jsclient',
       'jetstream/consumer',
     ),
-    // Every transport of version 3 is built on this package.
+    // In version 3, every transport (such as TCP or WebSocket) uses `nats-core`, so none needs its own
+    // target.
     ...files('@nats-io/nats-core', '>=3.0.0 <4', 'internal_mod', 'esm/internal_mod'),
     ...files('@nats-io/jetstream', '>=3.0.0 <4', 'jsclient', 'consumer', 'pushconsumer'),
     ...files('@nats-io/services', '>=3.0.0-25 <4', 'service'),

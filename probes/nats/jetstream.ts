@@ -16,9 +16,9 @@ type Handler = (...args: unknown[]) => unknown;
 const PULLING = createContextKey('probewright nats pulling');
 const isPulling = () => context.active().getValue(PULLING) === true;
 
-// In version 2 of the client, an ordered consumer is built on a plain consumer, to which it passes an
-// internal callback. The callbacks in this set are not traced, or each message would get a span from both
-// consumers.
+// In version 2 of the NATS client, an ordered consumer reads its messages from a plain consumer through an
+// internal callback. This set holds those callbacks, which are not traced. Otherwise each message would get
+// two spans, one from each consumer.
 const internalCallbacks = new WeakSet<object>();
 
 const CONSUMERS = ['PullConsumerImpl', 'OrderedPullConsumerImpl', 'PushConsumerImpl'];

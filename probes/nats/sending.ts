@@ -31,9 +31,10 @@ export interface Core {
 export type Send = [subject: string, data?: string | Uint8Array, options?: SendOptions];
 
 // An outgoing message passes through up to four wrapped methods, such as JetStream's `publish`, then the
-// connection's `request` and `publish`, then `ProtocolHandler.publish`. The outermost starts the span and
-// stores it under this key. The innermost injects the trace context, as it knows the final headers and the
-// size limit.
+// connection's `request` and `publish`, then `ProtocolHandler.publish`. The outermost wrapper starts the
+// span, and stores an `Outgoing` in the context under this key. The wrapper of `ProtocolHandler.publish`
+// finds it there and adds the trace headers, because only that wrapper knows the final headers and the size
+// limit.
 const OUTGOING = createContextKey('probewright nats outgoing message');
 
 /** A message that is being sent, and its producer span. */
@@ -89,12 +90,12 @@ function startResponse(state: State, message: Msg, options: SendOptions | undefi
 }
 
 /**
- * Returns the parent context for the span of a response, which belongs under the `process` span of the
- * request. `contexts` was saved when that span started.
+ * Returns the parent context for the span of a response. That span belongs under the `process` span, which
+ * covers the app's handling of the request. `contexts.context` is the context of the `process` span.
  *
- * Normally the active context is the right parent. But the `process` span is not active when the app responds
- * from a `for await` body (`contexts.loop`), or from outside the request's trace, as in a work queue. In
- * those cases the result is `contexts.context`, which holds the `process` span.
+ * Normally the app responds within the `process` span, so the active context is returned. In two cases the
+ * app does not, and `contexts.context` is returned instead: the app responds from the body of a `for await`
+ * loop (whose context is `contexts.loop`), or from outside the request's trace, as a work queue does.
  */
 function findResponseParent(contexts: ProcessContexts | undefined): Context | undefined {
   if (!contexts) return undefined;
@@ -133,9 +134,10 @@ function followRequest<This, Args extends unknown[]>(
         throw error;
       }
       const watched = whenSettled(reply, (failed, outcome) => outgoing.settle(failed, outcome));
-      // Once a request has been sent, the library attaches a rejection handler to `reply`, unless `noMux` is
-      // set. An app that ignores a timeout therefore does not crash. The app gets `watched` in place of
-      // `reply`, so `watched` needs a handler in the same cases.
+      // Once a request has been sent, NATS attaches a rejection handler to `reply`, unless the request has
+      // the `noMux` option. That handler keeps a timeout from crashing an app that ignores the promise. This
+      // wrapper returns `watched` in place of `reply`, so it attaches a handler to `watched` under the same
+      // conditions.
       if (outgoing.reachedProtocol && !args[2]?.noMux) watched.catch(() => {});
       return watched;
     };

@@ -21,9 +21,9 @@ const unwrapMessage = ({ msg }: Request): Msg => ('msg' in msg ? unwrapMessage(m
  * Traces the endpoints of NATS services. Each span covers one call of the app's handler, or one iteration of
  * the app's `for await` loop over the requests.
  *
- * Every endpoint also has a subscription, but a span around that subscription's callback would miss the
- * outcome. The callback belongs to the NATS library, and either catches the handler's exceptions or only
- * queues the request for the loop.
+ * An endpoint receives its requests through a subscription, but tracing that subscription's callback would
+ * not show whether a request failed. The NATS library supplies the callback, which either calls the handler
+ * and catches its exceptions, or only queues the request for the app's loop.
  */
 export function traceServices(
   { ServiceImpl }: Record<'ServiceImpl', Class>,

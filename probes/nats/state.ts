@@ -9,13 +9,16 @@ import { errors, errorType } from './errors.js';
 export interface ProcessContexts {
   /** The context in which the message's `process` span is active. */
   readonly context: Context;
-  /** The context of the `for await` body that handles the message, in which that span is not active. */
+  /**
+   * If the app reads the message in a `for await` loop, the context of the loop's body. The `process` span is
+   * not active in that context.
+   */
   readonly loop?: Context;
 }
 
 /**
- * Creates the state shared by all loaded copies of the library. The JetStream package may depend on a
- * different copy of the core package than the one that created the connection.
+ * Creates the probe's state. All loaded copies of the NATS library share it, because the JetStream package
+ * may use one copy of NATS's core package on a connection that another copy created.
  */
 export function createState(probe: ProbeContext<typeof messagingOptions>) {
   return {

@@ -36,8 +36,9 @@ export function traceSubscriptions(
  * Whether a message is for the NATS client's own use: a reply to a request, a JetStream message that the app
  * has not consumed yet, or a status message.
  *
- * The client creates some status messages itself, such as for missed heartbeats. These have no `publisher`,
- * so `isInbox` would throw on them. That is why the status code (`headers.code`) is checked first.
+ * A status message is recognised by `headers.code`, which must be checked before `isInbox` is called. The
+ * status messages that the client creates itself, such as for missed heartbeats, have no `publisher`, and
+ * `isInbox` throws without one.
  */
 function isLibraryMessage(
   { requestSubject }: Subscription,

@@ -27,8 +27,9 @@ export function watchControllers(
           },
           statusSoFar: ([, response]) => response?.statusCode,
         });
-        // Apply `follow` directly, not through `wrap`. `wrap` registers each wrapper for later removal, which
-        // is too costly here: for a request-scoped controller, Nest calls `create` on every request.
+        // Call the `follow` wrapper directly instead of installing it with `wrap`. `wrap` registers each
+        // wrapper for later removal. That is too costly here, because Nest calls `create` on every request to
+        // a request-scoped controller.
         return follow(original.apply(this, args), guard);
       };
     },

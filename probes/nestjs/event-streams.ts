@@ -3,8 +3,8 @@ import type { Observable, Request, Subscriber } from './library.js';
 import type { Tools } from './tools.js';
 
 /**
- * Records the errors of `@Sse()` streams. Once a stream has started, Nest sends its error to the client as a
- * final event, so the error never reaches the exception filters.
+ * Records the errors of `@Sse()` streams. If a stream fails after it has started, Nest sends the error to the
+ * client as a final event. The error bypasses Nest's exception filters, so it has to be recorded here.
  */
 export function watchEventStreams(
   { wrap, guard, findCall }: Tools,

@@ -9,9 +9,9 @@ type ProxyArguments = [callback: unknown, exceptionsHandler: object];
  * Records each error on the server span before Nest's exception filters turn it into a response. Express and
  * Fastify never see these errors, so their probes cannot record them.
  *
- * @param platformHandlers This function adds to the set each Nest `ExceptionsHandler` that handles errors
- *   raised by the platform (Express or Fastify). Nest converts such an error before the handler receives it.
- *   So the probe skips these handlers, and `recordPlatformError` records the original error.
+ * @param platformHandlers A set in which this function collects Nest's `ExceptionsHandler` objects for errors
+ *   that Express or Fastify raises. Those handlers receive an error only after Nest has converted it, so the
+ *   probe records nothing when they run. `recordPlatformError` records the original error instead.
  */
 export function watchExceptions(
   { wrap, findCall }: Tools,

@@ -2,8 +2,9 @@
 // see, mainly the errors that Nest's exception filters handle.
 //
 // The probe wraps `NestApplication.init` and reaches Nest's internal classes through the application object.
-// Listing the files of those classes under `targets` would not always work: when an older Node loads Nest's
-// ES modules with `require`, the agent's module hooks see only the package's entry point.
+// It does not list the files of those classes under `targets`, because the agent cannot always intercept
+// them: when an older Node loads Nest's ES modules with `require`, the agent sees only the package's entry
+// point.
 import { around, defineProbe, FrameworkTracing, frameworkOptions } from 'probewright/probe';
 import { watchAdapter } from './adapter.js';
 import { watchControllers } from './controllers.js';
@@ -26,9 +27,9 @@ export default defineProbe({
 
   load: (probe) => ({
     framework: new FrameworkTracing(probe),
-    // Nest's `ExceptionsHandler` objects for errors that Express or Fastify raise. Nest converts such an
-    // error before these handlers receive it, so `watchExceptions` skips them and records the original error
-    // instead.
+    // `watchExceptions` collects here the `ExceptionsHandler` objects that Nest uses for errors from Express
+    // or Fastify. Those handlers receive an error only after Nest has converted it. The probe records the
+    // original error earlier, so it records nothing when one of them runs.
     platformHandlers: new WeakSet<object>(),
   }),
 

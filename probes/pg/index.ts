@@ -1,7 +1,8 @@
 // Wraps `query` on both `Client` and `Pool`. A pooled query's span starts in the pool, so that it includes
-// the wait for a connection. The `Client.query` call that the pool then makes gets no second span. Cursors
-// and streams ("submittables" in pg) have no promise or callback, so their spans are ended from wrappers of
-// the methods that the client calls on them, such as `handleReadyForQuery`.
+// the wait for a connection. The `Client.query` call that the pool then makes gets no second span.
+//
+// Cursors and streams ("submittables" in pg) have no promise or callback. To end their spans, the probe wraps
+// the methods that the client calls on a submittable, such as `handleReadyForQuery`.
 import { ROOT_CONTEXT } from '@opentelemetry/api';
 import {
   around,

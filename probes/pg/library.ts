@@ -51,8 +51,9 @@ const CONFIG_KEYS =
 
 /**
  * Returns a copy of the caller's query config with `changes` applied, or just the new text if the config is a
- * string. The `CONFIG_KEYS` are read one by one, because the config may be a class instance whose getters a
- * spread would miss. The copy cannot inherit those getters either, since they may read private fields.
+ * string. The config may be a class instance with getters, which a spread would miss, so each of
+ * `CONFIG_KEYS` is read explicitly. `Object.create(config)` would not work, because a getter that reads a
+ * private field would throw on the copy.
  */
 export function copyConfig(config: string | QueryConfig, changes: QueryConfig): string | QueryConfig {
   if (typeof config === 'string') return changes.text as string;

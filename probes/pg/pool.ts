@@ -27,8 +27,9 @@ interface PooledQuery {
   /** The first argument of `Pool.query`. The matching `Client.query` call receives the same value. */
   config: unknown;
   /**
-   * The traced call, if the query names a prepared statement and so has no SQL text. `claimPooledQuery` adds
-   * the text to the span later, from the client that runs the query.
+   * The query's traced call, set only if the query has no SQL text, as when it runs a prepared statement by
+   * name. `claimPooledQuery` later gets the text from the client that runs the query, and adds it to the
+   * span.
    */
   callWithoutText: DatabaseCall | undefined;
 }
@@ -60,7 +61,8 @@ export function tracePool(
       if (!args[0] || typeof args[0] === 'function' || isSubmittable(args[0])) return undefined;
       const endpoint = endpoints.get(self) ?? resolve(self.options);
       endpoints.set(self, endpoint);
-      // Drop trailing empty arguments, because `follow` recognizes a callback only as the last argument.
+      // The `follow` wrapper looks for a callback only in the last argument, so drop trailing falsy
+      // arguments.
       while (!args.at(-1)) args.pop();
       const call = startQuery(sql, endpoint, args);
       const pooled: PooledQuery = { config: args[0], callWithoutText: lacksText(args) ? call : undefined };

@@ -38,8 +38,8 @@ export function startQuery(
 }
 
 /**
- * Whether the query has no SQL text, because it executes a prepared statement by name. The text must then be
- * looked up on the connection that prepared the statement.
+ * Whether the query is an object without SQL text. Such a query executes a prepared statement by name, and
+ * its text must be looked up on the connection that prepared the statement.
  */
 export const lacksText = ([config]: QueryArguments): boolean =>
   typeof config === 'object' && config.text == null;
@@ -93,8 +93,8 @@ export function moveCallbackLast(args: QueryArguments): void {
 
 const calls = createSlot<DatabaseCall>();
 
-// The client calls a query object's `handle*` methods in the connection's context. These wrappers restore the
-// caller's context, and end the span when the query finishes.
+// pg calls a query object's `handle*` methods from socket events, where the context of the code that made the
+// query is not active. These wrappers restore that context (`caller`), and end the span when the query ends.
 const inCallerContext = around({ before: (query) => calls.get(query)?.caller });
 const createEndWrapper = (failed: boolean) =>
   around({
@@ -102,10 +102,9 @@ const createEndWrapper = (failed: boolean) =>
       const call = calls.get(query);
       // pg defers an error from parsing a row until the query finishes.
       const parseError = query._canceledDueToError;
-      // How an error's message is redacted depends on which package created the error. `errorOrigin` reads
-      // that from the stack trace, and caches the result. Call it now, because pg is about to replace the
-      // stack trace. After that, an error from the app's type parser or `toPostgres` method would look like
-      // an error from pg.
+      // An error's message is redacted according to the package that created the error, which is read from
+      // the stack trace. pg is about to replace that stack trace, so call `errorOrigin` now to cache the
+      // package. Otherwise an error from the app's type parser or `toPostgres` method would look like pg's.
       if (failed) errorOrigin(parseError || error);
       call?.settle(failed || Boolean(parseError), parseError || error);
       return call?.caller;
@@ -116,8 +115,8 @@ const HANDLERS = Object.entries({
   handleDataRow: inCallerContext,
   handleCopyData: inCallerContext,
   handleCopyInResponse: inCallerContext,
-  // The server has sent a batch of a cursor's rows, and waits for the app to read more. The app may never do
-  // so, and `markIdle` makes the span end after a timeout in that case.
+  // pg calls this method when the server has sent a batch of rows and waits for a request for more. The app
+  // may never read its cursor again. In that case, `markIdle` ends the span after a timeout.
   handlePortalSuspended: around({
     before(query) {
       const call = calls.get(query);

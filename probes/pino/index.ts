@@ -36,9 +36,9 @@ export default defineProbe({
     const prototype = Object.getPrototypeOf(exports());
     const write = createSymbolFinder('write')(prototype) as symbol;
     const asJson = createSymbolFinder('asJson')(prototype) as symbol;
-    // If a logger has a `hooks.streamWrite` option, the log record is emitted only after that hook has run.
-    // Older versions of pino never call the hook, so the record would never be emitted. The source text of
-    // `write` shows whether this version calls the hook.
+    // If a logger has a `hooks.streamWrite` option, `RecordEmitter` waits for that hook's result before it
+    // emits the log record. Older versions of pino never call the hook, so the wait would never end. The
+    // source text of `write` shows whether this version calls the hook.
     const supportsStreamWrite = String(prototype[write]).includes('streamWrite');
     const records = new RecordEmitter(bridge, transports, wrap, supportsStreamWrite);
 

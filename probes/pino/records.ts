@@ -7,7 +7,9 @@ import type { Transports } from './transports.js';
 type Hooks = { readonly streamWrite?: unknown } | undefined;
 
 const HOSTNAME = hostname();
-/** A `time` field in this range, the years 2001 to 2286, is assumed to be in epoch milliseconds. */
+/**
+ * A `time` field between these two limits (the years 2001 and 2286) is assumed to be in epoch milliseconds.
+ */
 const MIN_EPOCH_MS = 1e12;
 const MAX_EPOCH_MS = 1e13;
 
@@ -104,10 +106,11 @@ export class RecordEmitter {
   }
 
   /**
-   * Returns, by field name, the logged `Error` objects that may become the record's exception. Reading an
-   * original `Error` could expose data that the app masks in its logs. An error is therefore included only if
-   * the written line already has a stack for it, or if the logger has no masking that could apply to its
-   * field.
+   * Returns the `Error` objects among the logged fields, by field name. `LogBridge` may use one of them as
+   * the record's exception.
+   *
+   * The original `Error` could contain data that the app masks in its logs. So an error is returned only if
+   * pino has written its stack in the line anyway, or if the logger's configuration cannot mask its field.
    */
   #findErrors(logger: Logger, logged: unknown, written: Record<string, unknown>): Record<string, unknown> {
     const hasStack = (key: string) => typeof ownValue(written[key], 'stack') === 'string';
@@ -148,7 +151,8 @@ function toSeverity(level: number): SeverityNumber {
 }
 
 /**
- * Removes and returns the type, message and stack of the error in `fields[key]`. Its other properties remain.
+ * Returns the type, message and stack of the serialized error in `fields[key]`, and removes those three
+ * properties from the field. Returns `undefined` if the field has no stack.
  */
 function takeException(fields: Record<string, unknown>, key: string): LogLine['exception'] {
   const error = fields[key] as Record<string, unknown> | null | undefined;

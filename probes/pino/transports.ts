@@ -28,10 +28,11 @@ export class Transports {
   }
 
   /**
-   * Returns a proxy for the `ThreadStream` class, which records whether each new stream uses the
-   * OpenTelemetry transport. pino passes the resolved path of every transport to that constructor.
-   * `pino.transport` cannot be wrapped instead: it resolves transport names relative to the files on the call
-   * stack, and a wrapper would put Probewright's file first.
+   * Returns a proxy for the `ThreadStream` class. The proxy records whether each new stream uses the
+   * OpenTelemetry transport, by inspecting the transport paths that pino passes to the constructor.
+   *
+   * Wrapping `pino.transport` instead would change its behaviour. It resolves a transport's name relative to
+   * its caller's file, and the caller would then be Probewright's wrapper.
    */
   watch(original: ThreadStream): ThreadStream {
     this.#classes.push(original);

@@ -41,8 +41,9 @@ export const isPrepared = (query: Query, options: ClientOptions): boolean =>
   options.prepare && query.options.prepare !== false;
 
 /**
- * Calls `build`, and returns `undefined` if it throws because the query is invalid, for example with an
- * `undefined` parameter. Postgres.js reports that error to the app itself.
+ * Returns the result of `build`, or `undefined` if `build` throws. It throws for an invalid query, such as
+ * one with an `undefined` parameter. The error can be ignored here, because Postgres.js reports it to the
+ * app.
  */
 export function tryToBuild(build: () => BuiltQuery): BuiltQuery | undefined {
   try {

@@ -1,5 +1,5 @@
-// Handles the queries that do not simply resolve once: `forEach`, cursors and COPY streams. Shared by
-// versions 3 and 4 of Postgres.js.
+// Handles the queries that deliver their results piece by piece: `forEach`, cursors and COPY streams. Shared
+// by versions 3 and 4 of Postgres.js.
 import type { Readable, Writable } from 'node:stream';
 import { around, callbackIn, createSlot, type DatabaseCall } from 'probewright/probe';
 import type { Query, RowCallback } from './library.js';
@@ -54,8 +54,9 @@ export function endQuery(query: Query, call: DatabaseCall, failed: boolean, outc
     return;
   }
   call.trackStream(stream);
-  // Listen for `close`, since an `error` listener would keep an unhandled error from being thrown. An
-  // `AbortError` is not a failure: it means that the app left a `for await` loop early.
+  // Listen for `close` and not for `error`. Node throws a stream's error only if it has no `error` listener,
+  // so adding one could hide the error from the app. An `AbortError` is not a failure: it means that the app
+  // left a `for await` loop early.
   call.listen(stream, 'close', () =>
     call.settle(!!stream.errored && stream.errored.name !== 'AbortError', stream.errored),
   );

@@ -28,7 +28,8 @@ function start(sql: SqlTracing, query: Query3): void {
   const call = sql.start({ text: built?.text, parameters: built?.values, server: describeServer(options) });
   if (!call) return;
   // `withComment` may add the trace context to the SQL as a comment, which differs for every call. A prepared
-  // statement's text must not vary, so only unprepared `sql.unsafe()` queries (not `tagged`) get the comment.
+  // statement's text must not vary, so it gets no comment. Tagged templates get none either, which leaves
+  // only the unprepared queries of `sql.unsafe()`.
   if (built?.text && !query.tagged && !isPrepared(query, options)) {
     query.strings = [sql.withComment(built.text, call)];
   }

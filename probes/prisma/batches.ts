@@ -3,7 +3,9 @@ import { around, createSlot, type Wrap } from 'probewright/probe';
 import type { Client, ClientClass, DataLoader, Request } from './library.js';
 import { getOperation } from './operations.js';
 
-/** The context in which each request was made. */
+/**
+ * The context in which the app made each request. A request is one Prisma call, such as `user.findMany()`.
+ */
 const requestContexts = createSlot<Context>();
 
 const saveContext = around<DataLoader, [Request]>({

@@ -5,8 +5,9 @@
 const KEY = 'PRISMA_INSTRUMENTATION';
 
 /**
- * Returns a no-op tracing helper for the probe to wrap. The helper is registered with Prisma unless the
- * global is already set, and is unregistered when `signal` aborts.
+ * Returns a tracing helper that creates no spans itself. The probe adds them by wrapping `runInChildSpan`.
+ * The helper is stored in the `PRISMA_INSTRUMENTATION` global unless that global is already set, and is
+ * removed when `signal` aborts.
  */
 export function registerHelper(signal: AbortSignal): object {
   const helper = {

@@ -50,8 +50,8 @@ const SAFE_MESSAGES = new Map(
 export const errors: ErrorRules<typeof prismaOptions> = {
   packages: ['@prisma/client-runtime-utils', '@prisma/adapter-*'],
   classes: ['DriverAdapterError', 'PrismaClient*Error'],
-  // Prisma adds `clientVersion` to every error that fails a request, so this also matches errors that the app
-  // threw. `keepsMessage` exempts the app's errors from redaction. For those, `errorOrigin` returns `'.'`.
+  // Prisma adds `clientVersion` to every error that fails a request, even to an error that the app created.
+  // `keepsMessage` therefore exempts the app's errors, for which `errorOrigin` returns `'.'`, from redaction.
   fields: [['clientVersion']],
   safeMessage: ({ code, errorCode, name }) => SAFE_MESSAGES.get(code ?? errorCode ?? name),
   keepsMessage: (error, options) =>

@@ -1,6 +1,6 @@
-// Rewrites the arguments and environment of child processes. Every child gets the active trace context in
-// variables such as TRACEPARENT. A child that runs a supported Node also gets the flag that preloads the
-// agent.
+// Rewrites the arguments and environment of child processes. A child gets the active trace context in
+// variables such as TRACEPARENT. If it runs a supported Node, it normally also gets the flag that preloads
+// the agent. `planPreload` has the exceptions.
 import { resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { type Attachment, around, type Variables } from 'probewright/probe';

@@ -24,7 +24,7 @@ export interface Command {
  * The Node that a command runs.
  * - `supported`: the agent can be preloaded.
  * - `too old`: Node would exit because of the preload flag.
- * - `unknown`: the version cannot be determined, or accepts the flag but is not supported.
+ * - `unknown`: the version cannot be determined, or it is new enough for the flag but too old for the agent.
  * - `no Node`: the command does not appear to run Node.
  */
 export type Runtime = 'supported' | 'too old' | 'unknown' | 'no Node';
@@ -81,8 +81,8 @@ function listPrograms({ file, args }: Command): string[] {
   let expectsProgram = true;
   for (const [token] of line.matchAll(SHELL_TOKEN)) {
     const word = token.replace(/["']/g, '');
-    // The command line may switch to another Node, so a lookup in the environment's PATH could be wrong. Give
-    // up.
+    // If the command line changes PATH, a lookup in the original PATH could find the wrong Node, so report no
+    // programs.
     if (CHANGES_PATH.test(word)) return [];
     if (COMMAND_SEPARATOR.test(token)) {
       expectsProgram = true;

@@ -12,8 +12,8 @@ const IMPORT_KEYWORD = /\bimport\b/;
  */
 export function prependAgent(source: string, agentUrl: string, flags: string): string | undefined {
   if (NON_COMMONJS_INPUT_TYPE.test(flags) || !isScript(source)) return undefined;
-  // A source that may call `import()` is run with `eval`. In a `vm` script, `import()` needs an experimental
-  // option that makes Node print a warning.
+  // The source is normally run with `vm.runInThisContext`. There, `import()` needs an experimental option
+  // that makes Node print a warning, so a source that may call `import()` is run with `eval` instead.
   const mayImport = IMPORT_KEYWORD.test(source);
   if (mayImport && flags.includes('--disallow-code-generation-from-strings')) return undefined;
   const run = mayImport

@@ -30,9 +30,9 @@ export function detachExternalEvents({ wrap, subscribe }: ProbeContext, carrier:
   const isInherited = () => context.active() === carrier.inherited;
   const isDerivedFromInherited = () => carrier.isStartUp(context.active());
 
-  // A port's messages arrive in the context in which the port was opened. If that is the inherited context
-  // itself, detach them. If the app opened the port inside a span, the listeners keep that span, as they
-  // would in a thread that has inherited no context.
+  // A port's messages arrive in the context in which the port was opened. Detach them only if that context is
+  // exactly the inherited one. If the app opened the port inside one of its own spans, the listeners run in
+  // that span's context, as they would in any other thread.
   wrap(MessagePort.prototype, DISPATCH, detachIf(isInherited));
 
   const processEvents = detachIf(
@@ -56,7 +56,7 @@ export function detachExternalEvents({ wrap, subscribe }: ProbeContext, carrier:
   );
 }
 
-/** Detaches the messages of child processes from the context that this thread has inherited. */
+/** Runs the `message` listeners of child processes in the root context instead of the inherited context. */
 export function detachChildMessages({ exports, wrap }: Attachment, { inherited }: EnvironmentContext): void {
   if (!inherited) return;
   const messages = detachIf((_, event) => event === 'message' && context.active() === inherited);

@@ -8,8 +8,8 @@ import type { Preload, Variables } from 'probewright/probe';
 const INCOMPATIBLE_FLAGS =
   /--(experimental-)?(permission|policy)|--(build-snapshot|snapshot-blob|frozen-intrinsics|jitless)/;
 /**
- * The files that preload the agent, relative to the directory that contains `register.mjs`. The OpenTelemetry
- * Operator for Kubernetes preloads `autoinstrumentation.js`.
+ * The files that a preload flag may name in order to start the agent, relative to the directory that contains
+ * `register.mjs`. The OpenTelemetry Operator for Kubernetes names `autoinstrumentation.js`.
  */
 const ENTRIES = ['register.mjs', 'register.cjs', '../../autoinstrumentation.js'];
 export const AGENT_SPECIFIER = /probewright\/register/;
@@ -38,8 +38,9 @@ export type FlagChange = 'pin' | 'drop';
 export class PreloadFlag {
   readonly preload: Preload;
   /**
-   * The flag to add to a child that would not otherwise load the agent. Its path has a distinctive spelling,
-   * so the agent in the child can recognise the flag and remove it before the app sees it or passes it on.
+   * The flag to add to a child that would not otherwise load the agent. Its path is spelled in a way that no
+   * user would write, such as `register.mjs?lent`. The agent in the child can therefore recognise the flag,
+   * and removes it before the app sees it.
    */
   readonly injected: string;
   readonly #initialCwd = process.cwd();
@@ -94,9 +95,9 @@ export class PreloadFlag {
   }
 
   /**
-   * Whether the agent's specifier is known to resolve in `folder`. Node resolves a relative or bare specifier
-   * from the working directory, and exits if that fails. Only the directory that this thread started in is
-   * known to work.
+   * Whether the specifier in the agent's preload flag is known to resolve in a child whose working directory
+   * is `folder`. Node resolves a relative or bare specifier from the working directory, and exits if that
+   * fails. Only the directory in which this thread started is known to work.
    */
   resolvesFrom(folder: string): boolean {
     return folder === this.#initialCwd;

@@ -29,7 +29,7 @@ export function traceWorkers(
       const construct = (args: WorkerArguments): Worker => Reflect.construct(original, args, target);
       const [entry, options = {}] = call;
       if (!isWellFormed(options)) return construct(call);
-      // Leave the workers of tools such as compilers and watchers untraced.
+      // Do not trace a worker whose entry file belongs to a development tool, such as a compiler.
       if (!options.eval && flag?.preload.isBystander(getEntryPath(entry))) return construct(call);
 
       const environment = getEnvironment(options);

@@ -62,8 +62,9 @@ export function traceClient(
 }
 
 /**
- * Runs socket writes outside any trace. When a write fails, the client reconnects in the context of that
- * write. If that were the context of a traced command, the new socket would keep it for its whole life.
+ * Runs socket writes outside any trace. When a write fails, the client reconnects in the context of the
+ * failed write. Without this wrapper, the new socket would keep a traced command's context for its whole
+ * life.
  */
 export function traceSocket({ exports, wrap }: Attachment, { internalWork }: Wrappers): void {
   wrapIfPresent(wrap, exports.default.prototype, ['write', 'cork'], internalWork);
@@ -75,8 +76,9 @@ export function traceMulti({ exports, wrap }: Attachment, { redis }: Wrappers): 
       const attempts = redis.startAttempts();
       if (!attempts) return undefined;
       const settle = (failed: boolean, outcome: unknown) => {
-        // If some commands failed, node-redis throws a single error that holds all the replies. Report the
-        // replies as the result, so that the span gets the failed command's own error from among them.
+        // If some commands of the batch failed, node-redis throws one error whose `replies` include the
+        // errors of those commands. Pass the replies on as the batch's result, so that the span records a
+        // failed command's own error.
         const replies = failed && (outcome as { replies?: unknown[] } | undefined)?.replies;
         attempts.settle(failed && !replies, replies || outcome);
       };

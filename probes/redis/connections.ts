@@ -66,7 +66,8 @@ export function startCall(
 
   const index = commands.findLast((command) => isCommand(command, 'SELECT'))?.[1];
   if (typeof index !== 'string' || !DATABASE_INDEX.test(index)) return call;
-  // Update the index now: later commands go to the new database even if the app does not await the reply.
+  // Record the new database without waiting for the reply to `SELECT`. The app may send further commands
+  // before that reply arrives, and those commands already run in the new database.
   const previousIndex = selectedDatabases.get(client);
   selectedDatabases.set(client, index);
   return {

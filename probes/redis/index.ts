@@ -1,8 +1,9 @@
 // node-redis (`redis`) is implemented in `@redis/client`, so the probe patches that package's internal files.
-// A span starts in the last method that every command passes through while the caller's context is still
-// active. From version 5, that is the client's `sendCommand` or a method that sends a batch. In version 4, it
-// is the command queue's `addCommand`. The probe wraps further methods to merge retries and redirects into
-// one span, and to keep connection management out of the app's traces.
+//
+// A command's span has to start while the caller's context is still active, so it starts in the last method
+// that runs in that context. From node-redis 5, that is the client's `sendCommand` or a method that sends a
+// batch. In node-redis 4, it is the command queue's `addCommand`. The probe wraps further methods to merge
+// retries and redirects into one span, and to keep connection management out of the app's traces.
 import {
   type Attachment,
   callbackInCaller,
@@ -16,7 +17,8 @@ import { traceCluster, traceSentinel, traceSlots } from './topologies.js';
 import { isVersion4, traceQueue } from './version-4.js';
 import { createWrappers, inRootContext, type Wrappers } from './wrappers.js';
 
-// These are versions of @redis/client. node-redis 4.6 uses 1.5, and from 5 the two version numbers are equal.
+// These are versions of @redis/client. node-redis 4.6 uses @redis/client 1.5. From node-redis 5 on, both
+// packages have the same version.
 const V4 = '>=1.5.0 <2';
 const V5_AND_LATER = '>=5.0.0 <7';
 const ALL_VERSIONS = `${V4} || ${V5_AND_LATER}`;

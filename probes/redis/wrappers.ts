@@ -9,9 +9,9 @@ export function createWrappers(redis: RedisTracing) {
     /** Runs the client's internal work, such as connecting, outside any trace and without spans. */
     internalWork: around({ before: () => redis.clientContext() }),
     /**
-     * Wraps the client's `emit`. An event may be emitted inside a method that is wrapped with `internalWork`
-     * or `retrying`. The app's listeners run outside that method's context, so that their commands get spans
-     * of their own.
+     * Wraps the client's `emit`, so that a command that the app sends from a listener gets its own span.
+     * Otherwise a listener could inherit the context of an `internalWork` or `retrying` method, in which a
+     * command gets no span of its own.
      */
     events: around({ before: () => redis.appContext() }),
     /** Wraps a method that may send its command several times, so that all attempts share one span. */

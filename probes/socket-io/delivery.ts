@@ -26,9 +26,10 @@ export class Delivery {
   }
 
   /**
-   * Returns the context in which to continue handling this event. That is the active context if it belongs to
-   * the event, so that values added by middleware are kept. If the context has been lost, for example in the
-   * app's own queue or pool, it is the event's original context.
+   * Returns the context in which to continue handling this event. If the active context belongs to this
+   * event, it is returned, so that values added by middleware are kept. Otherwise the event's original
+   * context is returned. This happens, for example, when the app continues the work from its own queue or
+   * pool.
    */
   resume(): Context {
     return Delivery.active() === this ? context.active() : this.context;

@@ -22,8 +22,8 @@ type SocketContext = ProbeContext<typeof messagingOptions>;
 const MAX_NAME_LENGTH = 100;
 /**
  * The most events per socket that may be waiting in middleware with an open span. Beyond this limit, the
- * oldest span is ended. Middleware drops an event by never calling `next`, which looks the same as being
- * slow, so the spans of dropped events would otherwise accumulate.
+ * oldest span is ended. Middleware drops an event by never calling `next`, and the probe cannot tell that
+ * from slow middleware. Without the limit, the open spans of dropped events would accumulate.
  */
 const MAX_IN_MIDDLEWARE = 100;
 
@@ -31,8 +31,8 @@ const MAX_IN_MIDDLEWARE = 100;
 export class Events {
   readonly #messaging: MessagingTracing;
   /**
-   * Wraps a tracing callback so that its errors do not reach the app. The callback runs even while the probe
-   * is disabled, so an event that has started is traced to its end, even if a listener disables the probe.
+   * Wraps a tracing callback so that its errors do not reach the app. The callback also runs while the probe
+   * is disabled, so that a span still ends if the probe is disabled in the middle of an event.
    */
   readonly #guard: SocketContext['guard'];
   readonly #isEnabled: () => boolean | undefined;

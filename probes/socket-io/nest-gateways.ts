@@ -1,6 +1,7 @@
-// The listener that NestJS adds to a socket only feeds the event into RxJS, and returns before the gateway
-// method has run. Nest also catches the method's errors. These wrappers keep the event's span (its
-// `Delivery`) open until the gateway method has finished, and record the method's error on the span.
+// For each socket event, NestJS's listener only feeds the event into RxJS, and returns before the app's
+// gateway method has run. Nest also catches that method's errors. The wrappers in this file keep the event's
+// span open until the gateway method has finished, and record the method's error on the span. A `Delivery`
+// holds the span of one event.
 import { type Attachment, around, follow, type Wrapper } from 'probewright/probe';
 import { Delivery } from './delivery.js';
 import type { Listener } from './library.js';
@@ -15,7 +16,7 @@ interface Observable {
   readonly lift: unknown;
 }
 
-/** Maps each `WebSocketsController` method to the gateway lifecycle hook that it subscribes. */
+/** Maps each `WebSocketsController` method to the gateway lifecycle hook that the method registers. */
 const HOOKS = { subscribeConnectionEvent: 'handleConnection', subscribeDisconnectEvent: 'handleDisconnect' };
 
 export const CONTROLLER_FILE = 'web-sockets-controller.js';
@@ -81,9 +82,9 @@ export function watchNestGateways({ exports, file, wrap, guard }: Attachment): v
 }
 
 /**
- * Creates a wrapper for an observable's `subscribe` that keeps the span open until the subscription ends,
- * which also happens when the client disconnects. Replacing `subscribe` does not affect the app, because the
- * wrapped observable is not the app's own object. Nest derives it from the observable that the app returned.
+ * Creates a wrapper for an observable's `subscribe` that keeps the span open until the subscription ends. A
+ * client's disconnection also ends the subscription. Replacing `subscribe` does not modify an object of the
+ * app, because Nest derives a new observable from the one that the gateway method returned.
  */
 function createSubscribeWrapper(delivery: Delivery): Wrapper {
   return around({

@@ -18,7 +18,8 @@ interface TrpcError {
 
 /**
  * Redacts the messages of validation errors, which may quote a procedure's input or output. Any other
- * `TRPCError` keeps its message, since either the app wrote it or it contains only a procedure's name.
+ * `TRPCError` keeps its message. Such a message is either the app's own text, or text from tRPC that quotes
+ * only a procedure's name.
  */
 export const errorRules: ErrorRules = {
   classes: ['TRPCError'],
@@ -27,8 +28,8 @@ export const errorRules: ErrorRules = {
 };
 
 function safeMessage(error: TrpcError): string | undefined {
-  // When a Standard Schema validator rejects a value, the `cause` of the `TRPCError` is an error of another
-  // class, with an `issues` property. That cause is passed to this function too.
+  // This function is also called with the `cause` of a `TRPCError`. A cause with an `issues` property comes
+  // from a Standard Schema validator that has rejected a value.
   if (error.name !== 'TRPCError') return 'issues' in error ? INVALID_INPUT : undefined;
   // This message has no user data, but the error's `cause` is the validator's error, which may quote the
   // output. Returning a string, even the unchanged message, marks the error as redacted, and the causes of a
@@ -51,9 +52,9 @@ export function recordFailure(operation: Operation, thrown: unknown): void {
   const error: TrpcError = Object(thrown);
   const isTrpcError = error.name === 'TRPCError';
   const code = isTrpcError ? String(error.code) : 'INTERNAL_SERVER_ERROR';
-  // Register a safe replacement for the message of a validation error, even if the error does not fail this
-  // span. Server code that called the procedure may copy the message into an error of its own, which another
-  // span then records.
+  // Code on the server that called the procedure may copy a validator's message into an error of its own,
+  // which another span then records. Register the safe text now, so that it replaces the message there too.
+  // This is needed even if the error does not fail this span.
   const safe = isTrpcError ? safeMessage(error) : undefined;
   if (safe !== undefined) redactMessage(error.cause, safe);
   operation.setMetricAttribute('rpc.status_code', code);

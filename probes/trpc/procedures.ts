@@ -26,8 +26,8 @@ const isSameCall = (one: Call, other: Call | undefined): boolean =>
   one.path === other?.path && one.getRawInput === other.getRawInput && one.rawInput === other.rawInput;
 
 /**
- * Creates the middleware that runs first in every procedure. While the probe is disabled, it only calls
- * `next`.
+ * Creates a tRPC middleware that traces a procedure call. It is meant to run before the procedure's other
+ * middlewares. While the probe is disabled, the middleware only calls `next`.
  */
 export function createTracingMiddleware(probe: ProbeContext): unknown {
   const { tracer, meter, guard } = probe;

@@ -6,9 +6,9 @@ const METHODS = ['next', 'return', 'throw'] as const;
 
 /**
  * Traces `data`, the result of a tRPC procedure, if it is an async generator. The generator's body runs only
- * when values are requested, after the procedure has returned. It therefore gets a separate span, which
- * starts at the first request. The generator's methods are wrapped in place, so the caller still gets the
- * same object. `signal` aborts when the client disconnects.
+ * when the caller iterates over it, after the procedure has returned. The generator therefore gets a separate
+ * span, which starts when one of its `METHODS` is first called. Those methods are wrapped in place, so the
+ * caller still gets the same object. `signal` aborts when the client disconnects.
  */
 export function followStream(
   { tracer, guard }: ProbeContext,
@@ -33,9 +33,9 @@ export function followStream(
     isFirstStep = false;
     const current = operation;
     if (!current) return undefined;
-    // A generator that is awaiting an event may never resume once the client has disconnected, or once
-    // `return()` or `throw()` has been called. `markIdle` makes the span end after a timeout in those cases.
-    // `markActive` cancels any earlier timeout.
+    // This step may never finish if the client has disconnected, or if it is a `return()` or `throw()` that
+    // has to wait behind an unfinished step. In those cases, `markIdle` makes the span end after a timeout.
+    // Otherwise `markActive` cancels any earlier timeout.
     if (signal?.aborted || (method !== 'next' && pendingSteps > 0)) current.markIdle();
     else current.markActive();
     pendingSteps++;

@@ -1,8 +1,8 @@
 // The parts of winston's objects that the probe reads.
 
 /**
- * winston's `info`: the log entry that passes through the formats to the transports. It may be the app's
- * object.
+ * winston's `info`: the log entry that passes through the formats to the transports. It may be the same
+ * object that the app passed to the logger, and not a copy.
  */
 export type Info = Record<string | symbol, unknown>;
 

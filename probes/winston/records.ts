@@ -6,9 +6,8 @@ import { type Info, LEVEL, MESSAGE, SPLAT } from './library.js';
 const ERROR_TYPE_IN_STACK = /^[\w$]+(?=[:\n]| \[)/;
 
 /**
- * Returns the `Error` that the app logged, if any. Winston or `format.errors` may copy that error's stack
- * into `info`. Call this function before the logger's `format` runs, because formatting discards the error
- * object.
+ * Returns the `Error` that the app logged, if any. Call this function before the logger's `format` runs,
+ * because a format may discard the error object and keep only its message and stack.
  */
 export function findLoggedError(info: Info): Error | undefined {
   const [meta] = Array.isArray(info[SPLAT]) ? info[SPLAT] : [];

@@ -9,9 +9,10 @@ export interface InfoWithTraceFields {
 }
 
 /**
- * Adds the trace fields that `info`, winston's log entry, does not already have. `info` may be the app's own
- * object, so the fields are added to a copy where possible. An object with methods or getters is not copied,
- * as they may depend on private state. It gets the fields directly, until the caller calls `restore`.
+ * Adds to `info`, winston's log entry, the trace fields that it does not already have. `info` may be the
+ * app's own object, so the fields are added to a copy where possible. Some objects cannot be copied, for
+ * example because their methods or getters may depend on private state. The fields are then set on `info`
+ * itself, and the caller must call `restore` to remove them.
  */
 export function addTraceFields(info: Info, fields: TraceFields): InfoWithTraceFields {
   const missing = Object.keys(fields).filter((key) => info[key] === undefined) as (keyof TraceFields)[];

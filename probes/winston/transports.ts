@@ -5,8 +5,9 @@ const OTLP_TRANSPORT = 'OpenTelemetryTransportV3';
 const CONTEXT_FOR_TRANSPORT = Symbol.for('opentelemetry.js.contrib.winston.context');
 
 /**
- * Whether any transport will output the line. winston formats every line, even one below the log level, and
- * leaves the filtering to each transport. This repeats their checks, so that a filtered line is not exported.
+ * Whether any transport will output the log line `info`. winston formats every line, even one below the log
+ * level, and leaves the filtering to each transport. This function repeats the transports' checks, so that
+ * the probe does not export a line that they all reject.
  */
 export function isAcceptedByTransport({ level, levels, transports }: Logger, info: Info): boolean {
   const accepts = (transport: Transport) => {
@@ -28,9 +29,9 @@ export function hasOtelTransport({ transports }: Logger): boolean {
 }
 
 /**
- * Stores a line's context where `@opentelemetry/winston-transport` looks for it. That transport has no other
- * reliable way to find the span: it discards the trace fields, and may receive the line after the span has
- * ended.
+ * Stores the OpenTelemetry context of the log line `info` where `@opentelemetry/winston-transport` looks for
+ * it. That transport has no other reliable way to find the line's span: it discards the line's `trace_id` and
+ * `span_id` fields, and may receive the line after the span has ended.
  */
 export function setTransportContext(info: Info, value: Context): void {
   Reflect.defineProperty(info, CONTEXT_FOR_TRANSPORT, { value, configurable: true, writable: true });

@@ -12,8 +12,8 @@ const API = '@opentelemetry/api';
 
 export const BUNDLERS = ['esbuild', 'rolldown', 'rollup', 'vite', 'webpack'];
 
-// The entry points that run on the app's thread. The agent loads those that are not public on demand, by
-// requiring `#dist/<name>`.
+// The entry points that run on the app's thread. Users import `index`, `probe` and `testing`. The agent loads
+// the others when it needs them, with a call such as `require('#dist/tree')`.
 const MAIN_THREAD = {
   index: 'src/index.ts',
   probe: PUBLIC_KIT,
@@ -38,12 +38,12 @@ const MAIN_THREAD = {
   'exporter-prometheus': '@opentelemetry/exporter-prometheus',
 };
 
-// Built as an ES module. As CommonJS, its `import()` would fail under a preloaded code cache such as
-// v8-compile-cache.
+// hooks/loader-thread.ts calls `import()`, so it is built as an ES module. In a CommonJS file, `import()`
+// throws if the app has preloaded a code cache such as v8-compile-cache.
 const LOADER = { 'loader-thread': 'hooks/loader-thread.ts' };
 
-// Each element is a separate build. If these entry points were built together with `MAIN_THREAD`, the chunks
-// that the app's thread loads would be split into many more files.
+// Each element is a separate build. If these entry points were built together with `MAIN_THREAD`, the code
+// that they share with it would move into extra chunks, and the app's thread would load many more files.
 const SEPARATE_BUILDS = [
   { 'dynamic-import': 'hooks/dynamic-import.ts' },
   { 'rule-transform': 'src/rules/transform.ts' },
@@ -57,16 +57,17 @@ const SEPARATE_BUILDS = [
   { 'export-worker': 'src/telemetry/delivery/thread/main.ts' },
 ];
 
-// The entry points that Node itself always compiles, and that may therefore use `import()`. The agent may
-// load the others with `vm.Script` to cache their bytecode, and `import()` throws in such code.
+// Only these entry points are allowed to use `import()`, because Node always compiles them itself. The agent
+// can load any other entry point with `vm.Script`, to cache its bytecode, and `import()` throws in such code.
 const COMPILED_BY_NODE = /^(dynamic-import|loader-thread|export-worker|export-runtime|cli|bundlers\/.+)$/;
 
 // Compiled for Node 12, so that a Node that is too old for the agent can still run this file, which then
 // warns that the version is unsupported.
 const PRELOAD = { agent: 'src/agent/preload/index.ts' };
 
-// A single-file copy of the OpenTelemetry API. A bundled app needs this copy because it has no node_modules.
-// The agent also uses it, since one file loads faster than the installed package.
+// A single-file copy of the OpenTelemetry API. An app that is built with one of the `BUNDLERS` needs this
+// copy, because it runs without node_modules. In other apps, the agent loads the copy in place of an
+// installed package of the same version, because one file loads faster.
 const EMBEDDED_API = { api: '@opentelemetry/api' };
 
 /**

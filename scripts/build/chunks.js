@@ -9,9 +9,10 @@ const KIT = resolve('src/probe/index.ts');
 const areaOf = (id) => AREAS.find((area) => id.startsWith(resolve('src/probe/conventions', area) + sep));
 
 /**
- * The id of the virtual module that is published as `probewright/probe`, and that loads every area. In
- * built-in probes, `kitByArea` resolves `probewright/probe` to src/probe/index.ts instead, so that rolldown
- * can leave out the areas that a probe does not use.
+ * The id of a virtual module that re-exports the whole kit, and is published as `probewright/probe`. It loads
+ * every area, because the build cannot know which areas a third-party probe will use. Built-in probes bypass
+ * this module: `kitByArea` resolves their imports of `probewright/probe` to src/probe/index.ts, so that
+ * rolldown can leave out the areas that each probe does not use.
  */
 export const PUBLIC_KIT = '\0public-kit';
 
@@ -50,7 +51,10 @@ export function chunkGroups(entries) {
   return [layerGroups[0], ...areaGroups, ...layerGroups.slice(1)];
 }
 
-/** Returns the modules that `start` imports directly or indirectly, without entering an area. */
+/**
+ * Returns `start` and the modules that it imports, directly or indirectly. Imports of modules that belong to
+ * an area are not followed.
+ */
 function reachedFrom(start, graph) {
   const reached = new Set([start]);
   for (const id of reached) {

@@ -4,8 +4,9 @@ import { resolve } from 'node:path';
 const API = resolve('src/base/api.ts');
 const REAL = resolve('src/base/real.ts');
 /**
- * The module id of a second copy of real.ts, for the bundled CommonJS packages. Rolldown initializes a file
- * lazily if a CommonJS file imports it. The second copy keeps that from happening to the agent's own copy.
+ * The module id of a second copy of real.ts, which only the bundled CommonJS packages import. If a CommonJS
+ * file imports a module, Rolldown initializes that module lazily. With a separate copy for those packages,
+ * the copy that the rest of the agent imports is still initialized eagerly.
  */
 const REAL_FOR_COMMONJS = `${REAL}?commonjs`;
 const COMMONJS_PACKAGE = /node_modules[\\/](semver|require-in-the-middle|shimmer|picomatch)[\\/]/;
@@ -34,8 +35,8 @@ export const REAL_GLOBALS = {
 };
 
 /**
- * A plugin that redirects imports in the code for the app's thread, chiefly `@opentelemetry/api` to
- * src/base/api.ts.
+ * Returns a Rolldown plugin that redirects certain imports. Most importantly, it redirects
+ * `@opentelemetry/api` to src/base/api.ts, the agent's thin layer over that package.
  */
 export function substitutes() {
   return {
@@ -59,8 +60,8 @@ export function substitutes() {
       // it loads.
       return source === 'debug' && importer?.includes('require-in-the-middle') ? NO_DEBUG : null;
     },
-    // Remove the `__toESM` interop wrapper around the API's namespace import, which would make each access a
-    // getter call.
+    // Rolldown wraps the namespace import of `@opentelemetry/api` in its `__toESM` helper, which turns each
+    // property access into a getter call. Remove that line from the output.
     renderChunk: (code) => code.replace(/^_opentelemetry_api = [\w.]*__toESM\(.+\n/m, ''),
     load(id) {
       if (id === REAL_FOR_COMMONJS) return { code: readFileSync(REAL, 'utf8'), moduleType: 'ts' };

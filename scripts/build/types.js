@@ -8,9 +8,10 @@ export function writeTypes(probes) {
   execFileSync(process.execPath, ['node_modules/typescript/bin/tsc', '--emitDeclarationOnly', '--noCheck'], {
     stdio: 'inherit',
   });
-  // dist/types/package.json marks the declarations as CommonJS, so that both `import` and `require` can use
-  // them. The probes' declarations import `probewright/probe`, which TypeScript resolves through the nearest
-  // package.json. `scope` must therefore repeat the package's name and that export.
+  // `scope` becomes dist/types/package.json. It marks the declarations as CommonJS, so that both `import` and
+  // `require` can use them. The probes' declarations import `probewright/probe`, and TypeScript looks that
+  // name up in the nearest package.json. So `scope` must also have the package's name and its `./probe`
+  // export.
   const scope = {
     name: 'probewright',
     type: 'commonjs',
@@ -32,7 +33,10 @@ export function writeTypes(probes) {
 const DOC_COMMENT = /^\s*\/\*\*.*?\*\//gms;
 const RELATIVE_IMPORT = /(?:from |import\(?\s?)['"](\.[^'"]*)\.js['"]/g;
 
-/** tsc writes declarations for every source file, but users need only those that an entry point imports. */
+/**
+ * Deletes the declaration files that no entry point imports, directly or indirectly. tsc writes a declaration
+ * file for every source file, and users do not need them all.
+ */
 function removeUnreachable() {
   const { exports } = JSON.parse(readFileSync('package.json', 'utf8'));
   const entryPoints = Object.values(exports)

@@ -19,9 +19,11 @@ const ISTANBUL_HEADER = /^function (cov_\w+)\(\) \{\n.*?\n\}\n\1\(\);$/ms;
 const ISTANBUL_COUNTER = /\bcov_\w+\(\)\.([sfb])\[(\d+)\](?:\[(\d+)\])?\+\+/g;
 
 /**
- * Instruments the files at `paths`. For each it returns the `path`, the instrumented `code`, Istanbul's empty
- * `coverage` data, and the `counters`. A counter's `index` is its offset in the hits file, which has one byte
- * per counter to record whether the counter has run.
+ * Instruments the files at `paths`. For each file it returns the `path`, the instrumented `code`, Istanbul's
+ * empty `coverage` data, and the `counters`.
+ *
+ * The instrumented code records which counters have run in a "hits file", which has one byte per counter. A
+ * counter's `index` is the offset of its byte.
  */
 export function instrumentFiles(paths, cacheFolder) {
   mkdirSync(cacheFolder, { recursive: true });
@@ -40,8 +42,8 @@ export function instrumentFiles(paths, cacheFolder) {
 }
 
 /**
- * Returns Istanbul's output without `ISTANBUL_HEADER`. It is cached, because all files together take 30
- * seconds.
+ * Instruments one file with Istanbul, and removes `ISTANBUL_HEADER` from the code. The result is cached on
+ * disk, because instrumenting all files takes 30 seconds.
  */
 function runIstanbul(path, cacheFolder) {
   const source = readFileSync(path, 'utf8');

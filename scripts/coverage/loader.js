@@ -1,6 +1,6 @@
-// A module loader hook that replaces a source file with its copy that is instrumented for code coverage.
-// Tests that import TypeScript sources directly, instead of running dist/, then count towards the coverage
-// too.
+// A module loader hook that loads the coverage-instrumented copy of a source file in place of the file. Some
+// tests import TypeScript sources directly instead of running dist/, and this hook makes them count towards
+// code coverage.
 import { fileURLToPath } from 'node:url';
 import { createPrelude } from './recorder.js';
 import { HITS_FILE, readInstrumented } from './sources.js';

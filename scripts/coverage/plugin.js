@@ -1,7 +1,7 @@
 import { createPrelude } from './recorder.js';
 import { HITS_FILE, readInstrumented } from './sources.js';
 
-/** A rolldown plugin that builds dist/ from the instrumented copies of the sources. */
+/** A Rolldown plugin that builds dist/ from copies of the sources that have coverage counters added. */
 export function instrumentedSources() {
   return {
     name: 'instrumented-sources',

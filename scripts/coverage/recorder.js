@@ -18,13 +18,15 @@ export function createPrelude(hitsFile, format) {
 }
 
 /**
- * Returns the hit function. `createPrelude` embeds the source text of `createRecorder` in other files, so it
- * must not refer to anything outside its body, or use syntax that old versions of Node cannot parse.
+ * Returns the hit function. `createPrelude` embeds the source text of `createRecorder` in other files.
+ * `createRecorder` must therefore not refer to anything outside its own body, or use syntax that old versions
+ * of Node cannot parse.
  */
 function createRecorder({ readFileSync, openSync, writeSync, closeSync }, hitsFile) {
   let hits;
   try {
-    // Only a hit that is not yet in the file needs a write, so most processes never write.
+    // Read the hits recorded so far, so that this process writes only new ones. Most processes then never
+    // write.
     hits = readFileSync(hitsFile);
   } catch {
     // The file does not exist until the build has finished, and Node's permission model may deny access to

@@ -11,11 +11,11 @@ export const TRANSFORM_CACHE = join(ROOT, '.cache/coverage/istanbul');
 
 const NOT_MEASURED = [
   /\.d\.ts$/,
-  // The scripts of the HTML pages run in a browser, which cannot write to the hits file.
+  // The scripts of the HTML pages run in a browser, so they cannot record their coverage in `HITS_FILE`.
   /^src\/cli\/[^/]+\/page\//,
-  // The functions of these files are copied into users' bundles through `toString()`, where the function that
-  // records coverage is out of scope. If a test fails with "__coverageHit is not defined", another file
-  // probably belongs here.
+  // Functions in these files are copied into users' bundles with `toString()`. Instrumented code calls
+  // `__coverageHit`, which those bundles do not define. If a test fails with "__coverageHit is not defined",
+  // another file probably belongs here.
   /^src\/bundler\/(bootstrap|embedded-loader)\.ts$/,
 ];
 
@@ -31,7 +31,8 @@ export function listSourceFiles() {
 }
 
 /**
- * Replaces the stored copies with `files`, and deletes the hits file, whose indexes belong to the old copies.
+ * Replaces the stored instrumented copies with `files`. Also deletes `HITS_FILE`, because the coverage that
+ * it holds applies only to the old copies.
  */
 export function saveInstrumented(files) {
   rmSync(HITS_FILE, { force: true });

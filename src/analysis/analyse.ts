@@ -43,8 +43,9 @@ export function analyse(folder: string, options: AnalysisOptions = {}): Graph {
   const cache = new GraphCache(new SourceCache(cacheIn), settings);
   const cached = cache.read(sources);
   if (typeof cached === 'object') return createGraph(sources, cached);
-  // To validate a cache entry, `cache.read` resolves the imports that the entry lists, which can add files to
-  // `sources`. Reload the sources without those files, so that a stale entry cannot affect the result.
+  // To check whether the cached graph is current, `cache.read` resolves the imports that were stored with it.
+  // That can add files to `sources`. If the graph is stale, the app may no longer import those files, so load
+  // the sources afresh.
   if (cached === 'stale') sources = loadSources();
   const solved = cache.solveAndWrite(sources, (recording) => solve(recording, settings, { onProgress }));
   return createGraph(sources, solved);

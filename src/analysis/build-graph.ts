@@ -30,7 +30,10 @@ import { CALL, type Unit } from './summary/format.js';
 /** The label of an HTTP route. Captures the method and the path. */
 const ROUTE_LABEL = /^([A-Z]+) (\/.*)/;
 
-/** Functions and top-level code have nodes. Loop bodies and implicit constructors do not. */
+/**
+ * Whether a context gets a node in the graph, as a function or a file's top-level code does. The analysis
+ * also creates contexts for some loop bodies and for implicit constructors, and those get no node.
+ */
 const hasNode = ({ closure }: FunctionContext): boolean =>
   closure !== undefined && (closure.unit.function !== undefined || !closure.outer);
 
@@ -69,8 +72,8 @@ const getParameterValues = ({ closure, slots }: FunctionContext): AbstractValue[
   closure?.unit.params.flatMap((slot) => slots[slot]?.values ?? []) ?? [];
 
 /**
- * Returns the factory calls (clones) inside which the function of `context` was created, innermost first. For
- * the wrapper that `catchAsync(handler)` returns, the result is the clone of `catchAsync` for that call.
+ * Returns the clones that enclose the function of `context`, innermost first. For example, the wrapper that
+ * `catchAsync(handler)` returns is enclosed by the clone of `catchAsync` for that call site.
  */
 function findFactories(context: FunctionContext): FunctionContext[] {
   const factories: FunctionContext[] = [];
@@ -80,7 +83,10 @@ function findFactories(context: FunctionContext): FunctionContext[] {
   return factories;
 }
 
-/** If the context is a wrapper that a factory created, returns the function that it wraps, recursively. */
+/**
+ * If `context` is a wrapper that a factory created, returns the context of the wrapped function, looking
+ * through nested wrappers. Returns `context` itself if no wrapped function is found.
+ */
 function unwrap(context: FunctionContext, depth = 0): FunctionContext {
   const factories = findFactories(context);
   if (factories.length === 0 || depth >= MAX_UNWRAP_DEPTH) return context;
@@ -98,9 +104,10 @@ function unwrap(context: FunctionContext, depth = 0): FunctionContext {
       const wrapped = callees.find(({ closure }) => closure === value);
       if (wrapped) return unwrap(wrapped, depth + 1);
     }
-    // In `wrap(this.list.bind(this))`, the factory's argument is a bound function, but the recorded callee is
-    // the method `list`. The loop above cannot match the two, so take the first method that the wrapper
-    // calls.
+    // In `wrap(this.list.bind(this))`, the factory's argument is a bound function (a `ModelFunction`), but
+    // the wrapper's callee is the method `list` itself, so the loop above finds no match. Assume that the
+    // first method that the wrapper calls is the wrapped function. Only methods and constructors have a
+    // `homeObject`.
     if (hasBoundArgument) {
       const method = callees.find((callee) => !belongsToWrapper(callee) && callee.closure?.homeObject);
       if (method) return method;
@@ -179,8 +186,8 @@ function buildEntries(entryPoints: readonly EntryPoint[], getNode: NodeGetter): 
   const countUses = (site: CallSite) =>
     Math.max(0, ...findNodes(site).map((node) => useCounts.get(node.function) ?? 0));
 
-  // Some apps end every route with one shared function that sends the response. The route's own handler is
-  // then the last middleware that few other routes use.
+  // Some apps end every route with one shared function that only sends the response. For such a route, take
+  // the last middleware that far fewer routes use than the shared function, and treat it as the handler.
   function findOwnHandler({ handler, ownMiddleware = [] }: EntryPoint): CallSite {
     const handlerUses = countUses(handler);
     if (handlerUses <= SHARED_HANDLER_USES) return handler;

@@ -2,9 +2,12 @@
 // which each value reached a variable. It reads what `solver/provenance.ts` has recorded.
 // docs/internals/analysis.md shows how to use it.
 //
-// A "unit" is the code of one function, loop body or file, reduced to simple statements called constraints. A
-// "slot" is the number of a variable or temporary in a unit. A "context" is one analysis of a unit, and has a
-// "value set" for each slot. A "clone" is a context that is used for only one caller.
+// Terms used in this file:
+// - A "unit" is the code of one function, loop body or file, reduced to simple statements ("constraints").
+// - A "slot" is the number of a variable or temporary in a unit.
+// - A "context" is one analysis of a unit. It has a "value set" for each slot, with the slot's possible
+//   values.
+// - A "clone" is an extra context, in which a unit is analysed separately for one call site or array element.
 import { posix } from 'node:path';
 import { printable } from '../base/diag.js';
 import { truncate } from '../base/truncate.js';
@@ -122,9 +125,8 @@ function nameUnit(file: SourceFile, unit: Unit): string {
 }
 
 /**
- * Returns the name of a class or constructor function. The analysis does not store a class's name with the
- * class. It does store the name as the `owner` of the constructor and of each method, so it is read from
- * there.
+ * Returns the name of a class or constructor function. A class's `Closure` does not have the class's name, so
+ * the name is read from the `owner` field in the summary of one of the class's methods.
  */
 function nameClass(ctor: Closure): string {
   if (!ctor.isClass) return nameUnit(ctor.file, ctor.unit);
@@ -137,9 +139,9 @@ function nameClass(ctor: Closure): string {
 }
 
 /**
- * Returns the source line of a constraint, for the kinds of constraint that have a line of their own. That
- * line is more exact than the one in `debugInfo.lines`, which may be the start of the enclosing statement or
- * class.
+ * Returns the source line of a call, `do` or `function` constraint, and `undefined` for the other kinds. This
+ * line is more exact than the entry in `debugInfo.lines`, which may point at the start of the enclosing
+ * statement or class.
  */
 function findLine({ file, unit, index }: ConstraintRef): number | undefined {
   const constraint = unit.constraints[index] as Constraint;
@@ -194,7 +196,9 @@ function describeSlot(unit: Unit, slot: Slot): string {
   return 'expression';
 }
 
-/** Returns the call that the context, or the nearest context that it is nested in, was cloned for. */
+/**
+ * Returns the call site that `context` was cloned for. If it is not a clone, tries its enclosing contexts.
+ */
 function findCloneSite(context: FunctionContext | undefined): CallSite | undefined {
   return context && (context.clonedAt ?? findCloneSite(context.closure?.outer));
 }
@@ -313,7 +317,8 @@ class Explainer {
   }
 
   /**
-   * Lists a set's values, including those that it had no room for, each with the chain that brought it there.
+   * Lists a set's values, each with the chain of steps that brought the value to the set. The list includes
+   * the values that were dropped because the set was full.
    */
   explainSet(set: ValueSet): string[] {
     const offered = (this.#log.causes.get(set)?.keys() ?? []) as Iterable<AbstractValue>;

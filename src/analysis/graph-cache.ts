@@ -1,9 +1,10 @@
-// Caches a call graph on disk. The key is a hash of the settings of the solver (which computes the graph),
-// and of every file's path and summary (its code, reduced to what the solver needs).
+// Caches a call graph on disk. The solver computes the graph from file summaries, in which each file's code
+// is reduced to what the analysis needs. The cache key is a hash of the solver's settings and of every file's
+// path and summary.
 //
-// The graph also depends on how each import resolves, which a change to tsconfig.json or package.json can
-// alter without changing the key. So an entry lists every import that the solver resolved, and is used only
-// if they all still resolve to the same files.
+// The graph also depends on how each import resolves. A change to tsconfig.json or package.json can alter
+// that without changing the key. So a cached graph is stored with every import that the solver resolved, and
+// is used only if those imports still resolve to the same files.
 import { createHash } from 'node:crypto';
 import type { SourceCache } from '../rules/cache.js';
 import { getOrCreate } from './get-or-create.js';
@@ -12,11 +13,16 @@ import type { SolvedGraph, SolveSettings } from './solve.js';
 import type { Sources } from './solver/modules.js';
 import type { SourceFile } from './solver/values.js';
 
-/** A graph as JSON. Files, function summaries, functions and nodes are referred to by their index. */
+/**
+ * A graph in a form that can be stored as JSON. Each reference to an object is replaced by an array index.
+ */
 interface StoredGraph extends Pick<SolvedGraph, 'gaps' | 'isPartial'> {
   /** Each call of `Sources.resolve` that the solver made, in order, with a digest of the result. */
   readonly resolutions: readonly [specifier: string, from: number, digest: string][];
-  /** `facts` is the index of the function's summary in `file.summary.functions`, or -1 for top-level code. */
+  /**
+   * In each tuple, `facts` is the function's index in its file's `summary.functions`. It is -1 if the tuple
+   * stands for the file's top-level code.
+   */
   readonly functions: readonly [name: string, file: number, line: number, facts: number][];
   readonly nodes: readonly [
     fn: number,

@@ -22,13 +22,14 @@ export interface GraphFunction {
 export interface SinkUse {
   /** Whether any of the calls is likely to wait for I/O. */
   waits: boolean;
-  /** Whether such a call is made in a loop. */
+  /** Whether a call that waits, or the first call of the library that the analysis found, is in a loop. */
   isInLoop: boolean;
 }
 
 /**
- * A function in one calling context, so a function can have several nodes. For example, a wrapper that the
- * app uses as `catchAsync(a)` and `catchAsync(b)` has one node that calls `a` and another that calls `b`.
+ * A node of the call graph. One function can have several nodes, if it was analysed separately for different
+ * uses. For example, if the app calls `catchAsync(a)` and `catchAsync(b)`, the wrapper function that
+ * `catchAsync` returns has one node that calls `a` and another that calls `b`.
  */
 export interface GraphNode {
   readonly function: GraphFunction;
@@ -36,7 +37,7 @@ export interface GraphNode {
   readonly callees: Map<GraphNode, boolean>;
   /** The libraries that the function calls directly, by name. */
   readonly sinks: Map<string, SinkUse>;
-  /** Whether the function calls a function that was passed to it, or to the factory that created it. */
+  /** Whether the function calls one of its own arguments, or an argument of the factory that created it. */
   isWrapper: boolean;
 }
 
@@ -47,8 +48,8 @@ export interface Entry {
   /** The app's handler. For `catchAsync(fn)`, this is the node of `fn` and not of the wrapper. */
   readonly handler: GraphNode;
   /**
-   * The other functions that run for the entry point, most of them before the handler. As with `handler`,
-   * wrappers are left out.
+   * The other functions that run for the entry point, most of them before the handler. For a wrapped function
+   * such as `catchAsync(fn)`, the list has the node of `fn`.
    */
   readonly middleware: readonly GraphNode[];
 }

@@ -19,18 +19,19 @@ export const MINIFIED_FILE_LENGTH = 2000;
 // Budget
 
 /**
- * The budget is the number of steps that the solver may take. By default it is this many steps per constraint
- * of the app. Directus, the largest benchmark app, needs a third of its default budget.
+ * The default budget, in steps per constraint of the app. The budget is the number of steps that the solver
+ * may take at full precision. The largest app in the benchmarks, Directus, uses a third of its default
+ * budget.
  */
 export const STEPS_PER_CONSTRAINT = 50;
 /**
- * The smallest default budget, in steps. A small app needs more steps per constraint, because its value sets
- * hold more objects.
+ * The smallest default budget, in steps. A small app needs more steps per constraint than a large app,
+ * because its value sets may hold more objects (see `OBJECT_CAPACITY_POOL`).
  */
 export const MIN_BUDGET = 2_000_000;
 /**
- * The solver stops at this multiple of the budget. Once it is over budget, it still propagates functions, but
- * drops most strings and data objects.
+ * The solver stops when its steps exceed this multiple of the budget. Between the budget and that point, it
+ * still propagates functions, but drops most strings and data objects.
  */
 export const BUDGET_OVERRUN_FACTOR = 2;
 
@@ -57,8 +58,8 @@ export const STRING_CAPACITY = 6;
  */
 export const LIBRARY_VALUE_CAPACITY = 3;
 /**
- * A value set that has exceeded its object capacity still accepts functions and objects that contain a
- * function, but only this many. Such a set probably mixes many unrelated values.
+ * The number of further values that a value set accepts after exceeding its object capacity. It applies to
+ * functions and to objects that contain a function. A set that is this full probably mixes unrelated values.
  */
 export const SATURATED_CAPACITY = 24;
 /**
@@ -134,8 +135,8 @@ export const MAX_MODEL_DEPTH = 5;
  */
 export const ASSUMED_ARGUMENTS = 4;
 /**
- * The number of parameters that dependency injection is assumed to fill, since the models cannot tell how
- * many there are.
+ * The number of parameters of a constructor or factory that dependency injection is assumed to fill. The
+ * models do not know the real number.
  */
 export const MAX_INJECTED_PARAMETERS = 12;
 /**
@@ -159,9 +160,9 @@ export const MAX_UNWRAP_DEPTH = 5;
  */
 export const SHARED_HANDLER_USES = 3;
 /**
- * If a route ends in a shared function (see `SHARED_HANDLER_USES`), a middleware can be taken as its real
- * handler. The number of routes that use the middleware, multiplied by this ratio, must be less than the
- * number that use the shared function.
+ * If a route ends in a shared function (see `SHARED_HANDLER_USES`), one of its middleware can be taken as the
+ * real handler. With a ratio of 3, that middleware must be used by less than a third as many routes as the
+ * shared function.
  */
 export const SHARED_HANDLER_RATIO = 3;
 
@@ -173,8 +174,8 @@ export const SHARED_HANDLER_RATIO = 3;
  */
 export const MAX_POINTCUT_TEXT_LENGTH = 120;
 /**
- * A pointcut's `within` condition names a function that encloses the selected code. Only this many of the
- * nearest enclosing functions are tried, because each one repeats the search for a unique pointcut.
+ * The number of enclosing functions, innermost first, that are tried as a pointcut's `within` condition. Each
+ * additional function repeats the search for a pointcut that matches only the selected code.
  */
 export const MAX_POINTCUT_SCOPES = 2;
 

@@ -39,8 +39,8 @@ const toCondition = (candidate: Candidate): Condition => ({
 
 /**
  * Returns the first candidate that selects only `point`. Failing that, it takes the candidate that selects
- * the fewest other points, and adds `nth`, the position of `point` among them. Returns undefined if no
- * candidate selects the point.
+ * `point` along with the fewest other points, and narrows it with `nth`, the position of `point` in that
+ * selection. Returns undefined if no candidate selects `point`.
  */
 function chooseCandidate<Point>(
   point: Point,
@@ -58,8 +58,9 @@ function chooseCandidate<Point>(
 }
 
 /**
- * For each of the nearest enclosing functions that have a usable name, returns a copy of every candidate with
- * the added condition `within: <name>`.
+ * Returns copies of the candidates with the added condition `within: <name of an enclosing function>`.
+ * `enclosingLabels` names the enclosing functions, innermost first. Anonymous functions and names that are
+ * unsuitable for a rule are skipped.
  */
 function addWithin(candidates: readonly Candidate[], enclosingLabels: readonly string[]): Candidate[] {
   return enclosingLabels
@@ -92,8 +93,8 @@ export class FilePointcuts {
   readonly #path: string;
   readonly #isCompiled: boolean;
   /**
-   * By condition, the functions that match it. Many candidates start with the same condition, so this saves
-   * scans of the whole file.
+   * Caches the functions that match a candidate's first condition, by that condition. Many candidates have
+   * the same first condition, so the cache saves scanning all of the file's functions for each candidate.
    */
   readonly #functionsByCondition = new Map<string, FunctionSummary[]>();
 
@@ -151,9 +152,10 @@ export class FilePointcuts {
     const byUsage = listUsageCandidates(facts);
     const byUsageAndName = byUsage.map((candidate) => ({ ...candidate, ...byName }));
 
-    // A function's `label` is its name, or else describes how the function is used, as `router.get /orders`
-    // does. A span is named after such a description only if the pointcut also selects the function by its
-    // usage. So if the label differs from the name, `byName` on its own is the last resort.
+    // A function's `label` is either its name or a description of its use, such as `router.get /orders`. The
+    // description makes the better span name. But a pointcut that has only a `function` condition, as
+    // `byName` does, gives spans the plain name. So if the label differs from the name, `byName` is the last
+    // resort.
     const candidates: Candidate[] = [];
     if (label === name) {
       // A compiler may move a class field into the constructor, where `Orders.load` would no longer match.

@@ -1,6 +1,6 @@
-// Runs the points-to analysis (the "solver") on an app's files, and turns its result into a call graph. Two
-// limits bound the solver's work (see `limits.ts`). The "budget" is the number of steps that it may take, and
-// the "object capacity" is the number of plain objects that it tracks for each variable.
+// Runs the points-to analysis (the "solver") on an app's files, and turns its result into a call graph. This
+// file sets two limits on the solver's work. The "budget" limits the number of steps that the solver takes.
+// The "object capacity" is the number of plain objects that the solver tracks for each variable.
 import { buildCallGraph } from './build-graph.js';
 import { explain, type Query } from './explain.js';
 import { compareStrings, type Graph } from './graph.js';

@@ -1,9 +1,11 @@
 // A thin layer over `@opentelemetry/api`. The build redirects that import to this file for the agent, its
 // probes and the bundled SDK. It differs from the real API only in how it finds the global providers, for two
 // reasons:
-// - The real API ignores providers that an older copy of the API has registered. This layer uses them.
-// - The real API keeps the providers in one global object, its registry. If the app uses Sentry, which must
-//   register its own providers there, the agent keeps its providers in a separate registry.
+// - The real API ignores providers that an older copy of the API has registered. This layer uses such
+//   providers.
+// - The real API keeps the providers in one global object, its registry. Sentry works only if its own
+//   providers are in that registry. So the agent also keeps its providers in a separate registry, which this
+//   layer prefers.
 import type {
   ContextManager,
   DiagLogger,

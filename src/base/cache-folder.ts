@@ -1,7 +1,8 @@
-// The folder on disk in which the agent caches its own bytecode, and the app's files with tracing code added.
-// The contents will be executed, so a file is never read if another user could have written it. No exported
-// function throws, because a failing cache should only cost time.
-// Keep this file compatible with old versions of Node, which load it before the agent's version check.
+// The folder on disk in which the agent caches two things: its own bytecode, and copies of the app's files
+// with tracing code added. Both will be executed, so a file is never read if another user could have written
+// it. No exported function throws, because a failing cache should only cost time.
+//
+// Keep this file compatible with old versions of Node. It loads before the agent checks Node's version.
 import {
   closeSync,
   constants,

@@ -24,9 +24,9 @@ export interface Preload {
   /** The flag's value as an absolute path or URL, which works from any working directory. */
   readonly target: string;
   /**
-   * A path or URL of the same file as `target`, but spelled in a way that no user would write. The agent uses
-   * it when it adds the flag to a child process or worker itself. The agent in the child recognizes this
-   * spelling and removes the flag, so that the app does not see the flag or pass it on.
+   * Another spelling of `target` that no user would write, such as `target` with `?lent` appended. The agent
+   * uses this spelling when it adds the flag to a child process or worker. The agent in the child can then
+   * tell that the flag is not the user's, and removes it so that the app does not see it or pass it on.
    */
   readonly lentTarget: string;
   /**

@@ -25,8 +25,8 @@ export function observeProcessEvents(observer: ProcessObserver): () => void {
 }
 
 /**
- * Whether the caller is running inside the wrapped `process.emit`. If so, the observers' `after` will run for
- * the current event.
+ * Whether the caller is running inside the wrapped `process.emit`. If so, each observer's `after` method will
+ * be called once the listeners of the current event have run.
  */
 export function isCurrentEventObserved(): boolean {
   return depth > 0;

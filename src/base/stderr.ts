@@ -8,8 +8,8 @@ import type * as Net from 'node:net';
 
 const STDERR = 2;
 /**
- * Messages beyond this backlog are dropped and counted. The limit is generous because the `tree` exporter
- * prints whole traces through this file.
+ * While the backlog is at least this large, new messages are dropped and counted. The limit is generous
+ * because `OTEL_TRACES_EXPORTER=tree` prints whole traces with `writeStderr`.
  */
 const MAX_BACKLOG_BYTES = 1024 * 1024;
 const RETRY_MS = 100;

@@ -1,5 +1,5 @@
-// The flag is stored on `globalThis`, because the probe that sets it and the exporters that read it may be in
-// different copies of Probewright, such as a bundled one and a preloaded one.
+// The key of a flag that marks stdout as reserved. The flag is stored on `globalThis`, because a probe may
+// set it in one copy of Probewright (such as a bundled copy) while the exporters read it in another.
 const RESERVED = Symbol.for('probewright.stdout-reserved');
 
 /**

@@ -1,6 +1,6 @@
 /** The longest error message or stack trace that is recorded, in characters. */
 export const MAX_TEXT_LENGTH = 16_384;
-/** The longest source string, in characters, that `copySlice` lets a slice keep in memory. */
+/** `copySlice` copies only if the source has more characters than this. A shorter source is cheap to keep. */
 const MAX_RETAINED_LENGTH = 4096;
 const TRAILING_HIGH_SURROGATE = /[\ud800-\udbff]$/;
 

@@ -42,7 +42,10 @@ function clearEnvironmentData(): void {
   setEnvironmentData(WORKER_BOOTSTRAP_KEY, undefined as never);
 }
 
-/** Registers a function that is called for each new worker. The worker finds its value in `extras[name]`. */
+/**
+ * Registers `provide`, which is called each time this thread starts a worker. The worker can read the `value`
+ * that `provide` returned as `bootstrapData.extras[name]`.
+ */
 export function addBootstrapData(name: string, provide: () => Extra | undefined): void {
   providers.set(name, provide);
 }

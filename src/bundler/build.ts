@@ -23,7 +23,7 @@ export type IsExternal = (specifier: string, importer: string) => Promise<boolea
 /** The bundler's services for the file that is being transformed. */
 interface BundlerHooks {
   readonly isExternal: IsExternal;
-  /** If a compiler processed the file before Probewright's plugin did, returns its source map as JSON. */
+  /** Returns the source map, as JSON, of any compiler that processed the file before Probewright's plugin. */
   earlierMap(): string | undefined;
 }
 
@@ -38,8 +38,9 @@ const NODE_MODULES = `${sep}node_modules${sep}`;
 
 /**
  * The state of one build with Probewright's plugin, independent of the bundler. The build adds the agent and
- * its probes to the bundle, and applies "rules": the entries of `.otel.yml` and the `//otel:span` comments
- * that select functions to trace. The configuration is read once, when the build starts.
+ * its probes to the bundle. It also rewrites the functions that the user has selected for tracing with
+ * "rules", which are entries in `.otel.yml` or `//otel:span` comments. The configuration is read once, when
+ * the build starts.
  */
 export class Build {
   readonly inspection: Inspection;

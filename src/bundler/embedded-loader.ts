@@ -13,9 +13,9 @@ export interface EmbeddedLoader {
 /**
  * Creates a minimal CommonJS loader that runs the embedded files of Probewright inside a bundle.
  *
- * The function is embedded in bundles through `toString()`, so it must not refer to anything outside its own
- * body. `self` is the function's own source text, which is passed on so that a worker thread can create a
- * loader too.
+ * This function is embedded in bundles through `toString()`, so it must not refer to anything outside its own
+ * body. `self` is this function's source text. The loader copies that text into the script of each worker
+ * thread, which needs a loader of its own.
  */
 export function createEmbeddedLoader(files: EmbeddedFiles, self: string): EmbeddedLoader {
   const { posix, resolve } = process.getBuiltinModule('node:path');

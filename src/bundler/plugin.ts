@@ -41,9 +41,9 @@ function createPlugin(
   { root, quiet = false, conceal = false }: BundlerOptions = {},
   { framework }: UnpluginContextMeta,
 ): UnpluginOptions {
-  // Whether this plugin may add `require` calls to any file that it instruments. esbuild and webpack handle
-  // CommonJS themselves. Rollup, Rolldown and Vite treat a file without CommonJS syntax as an ES module, and
-  // may need another plugin to bundle a module that is loaded with `require`.
+  // esbuild and webpack handle CommonJS themselves, so this plugin can insert `require` calls into a plain
+  // script. Rollup, Rolldown and Vite treat a file without CommonJS syntax as an ES module, and may need
+  // another plugin to bundle `require` calls.
   const supportsCommonJs = framework === 'esbuild' || framework === 'webpack';
   let bundlerRoot = process.cwd();
   let nativeIsExternal: IsExternal | undefined;

@@ -19,8 +19,8 @@ export const getPackageName = (specifier: string): string =>
   specifier.split('/', specifier.startsWith('@') ? 2 : 1).join('/');
 
 /**
- * Finds the packages and built-in modules that a file loads, by a text search and without parsing. The search
- * may also match inside a comment, which only makes the caller look up one more package.
+ * Finds the packages and built-in modules that a file loads. It searches the text without parsing it, so the
+ * result may include a module that is named only in a comment or a string.
  */
 export function findSpecifiers(source: string): Specifiers {
   const packages = new Map<string, string>();

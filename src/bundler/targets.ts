@@ -21,9 +21,9 @@ interface Candidate {
   /** The packages, versions and files that the probe targets. */
   readonly watches: readonly Watch[];
   /**
-   * Whether the user has added the probe under the `use` key of `.otel.yml`. Such a probe may target only the
-   * files that Node would load, while the bundler picks other files of the package, such as its ESM build.
-   * The build summary warns if that happens.
+   * Whether the user has added the probe under the `use` key of `.otel.yml`. Such a probe might not target
+   * the files that the bundler picks from a package, such as its ESM build. The build summary therefore warns
+   * if the bundle contains the package but none of the probe's target files.
    */
   readonly isFromUse: boolean;
   /** Whether the probe is bundled only if the app loads its library. The other probes are in every bundle. */

@@ -1,7 +1,7 @@
 // Generates the virtual modules that the bundler plugin adds to a bundle:
 // - `agent` embeds Probewright's core files and starts the agent;
-// - `extras` adds the rules in `.otel.yml` (which select functions to trace), the modules listed under its
-//   `use` key, and the probes that need no library;
+// - `extras` adds the rules in `.otel.yml` (which select functions to trace), the modules listed under that
+//   file's `use` key, and the probes that need no npm package, such as those for Node's built-in modules;
 // - `probe.<id>` adds one built-in probe;
 // - `entry.<name>` replaces an import of `probewright`, `probewright/probe` or `probewright/probes/<id>`.
 //
@@ -44,24 +44,25 @@ export function getVirtualName(specifier: string): string | undefined {
 
 const IMPORT_AGENT = `import { agent } from ${getVirtualSpecifier('agent')};\n`;
 /**
- * Generates code that embeds the files of Probewright's `dist/` folder that `entries`, such as `probes/pg`,
- * need. `head` is the statement that imports the agent.
+ * Generates code that embeds parts of Probewright in the bundle. Each of `entries`, such as `probes/pg`,
+ * names a module in `dist/`, which is embedded with the files that it needs. `head` is the statement that
+ * imports the agent.
  */
 const generateAddFiles = (entries: readonly string[], head = IMPORT_AGENT) =>
   `${head}agent.loader?.add(${json(packExtraFiles(entries))});\n`;
 
 /**
- * Returns the probe ids in a probe's `requires` list. An item of that list may also be another probe's
- * factory function, whose own list is then searched. The id of that other probe is not returned, because its
- * code is imported and so reaches the bundle anyway.
+ * Returns the ids of the required probes that the plugin must add to the bundle. An item of `requires` is
+ * either an id or a probe that was imported. The bundler includes an imported probe anyway, so only that
+ * probe's own `requires` list is searched for ids.
  */
 const getRequiredProbeIds = ({ requires = [] }: Manifest): string[] =>
   requires.flatMap((required) => (typeof required === 'string' ? [required] : getRequiredProbeIds(required)));
 
 /**
- * Adds the extension to a virtual module's name. `require('probewright/probes/<id>')` must return the probe's
- * factory function itself, but under esbuild, requiring an ES module returns a namespace object. So those
- * modules are CommonJS if the bundler supports it.
+ * Adds the extension to a virtual module's name. The `entry.probes.<id>` modules are CommonJS if the bundler
+ * supports that, because `require('probewright/probes/<id>')` must return the probe's factory function. Under
+ * esbuild, requiring an ES module would return a namespace object instead.
  */
 export const getVirtualFileName = (name: string, supportsCommonJs: boolean): string =>
   `${name}.${supportsCommonJs && name.startsWith('entry.probes.') ? 'cjs' : 'mjs'}`;
@@ -119,9 +120,10 @@ function concealBuildData(data: BuildData, { ruleId }: Concealer): BuildData {
       ...manifest,
       options: Object.fromEntries(Object.entries(manifest.options ?? {}).map(withoutDescription)),
     })),
-    // At run time, `.otel.yml` can enable or disable a "foreign" rule (one that a probe or package declares)
-    // by its id alone, whereas an app's own rule must be written out in full. List the app's rules as foreign
-    // too, so that the deployed `.otel.yml` need not reveal the names of the functions that they select.
+    // A "foreign" rule is one that a probe or package declares. At run time, `.otel.yml` can enable or
+    // disable a foreign rule by its id alone, whereas it must define any other rule in full. List the app's
+    // own rules as foreign, so that the deployed `.otel.yml` can switch them without naming the functions
+    // they select.
     foreignRuleIds: [...data.foreignRuleIds, ...data.ownRuleIds].map(ruleId),
     ownRuleIds: [],
   };

@@ -29,7 +29,7 @@ export async function isWebpackExternal(
     option(...args, callback)?.then?.(resolve, reject);
   });
   // The app's `externals` function may fail because it needs more of webpack's API than is passed here. In
-  // that case, assume that the package is external. A wrong guess only adds an unneeded probe (the
-  // instrumentation for that package) to the bundle.
+  // that case, assume that the package is external. If that is wrong, the only cost is that the bundle may
+  // include instrumentation that it does not need.
   return result.then(Boolean, () => true);
 }

@@ -2,7 +2,9 @@
 export interface UntracedLibrary {
   /** The operations that get no spans, as a plural noun such as "jobs". */
   readonly work: string;
-  /** How the user can get spans if the installed version cannot create them itself. */
+  /**
+   * How the user can add spans by hand. Shown if the installed version of the library cannot create spans.
+   */
   readonly remedy?: string;
   /** Set if the library has built-in OpenTelemetry support. */
   readonly ownSpans?: {

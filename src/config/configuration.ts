@@ -42,8 +42,8 @@ export interface ProbesAndRules {
   /** The `otel.instrumentation.yml` files of the packages under `use`. */
   readonly packages: readonly ConfigDocument[];
   /**
-   * The ids of the rules that probes and packages declare. The app's configuration can only enable or disable
-   * them.
+   * The ids of the rules that probes and packages declare. The app's configuration can enable or disable such
+   * a rule, but cannot change it in any other way.
    */
   readonly foreignRuleIds: readonly string[];
   /** Set only in a bundled app: the ids of the rules in the app's own configuration at build time. */
@@ -92,7 +92,8 @@ export class Configuration {
   constructor(appFolder: string, variables: NodeJS.ProcessEnv, warn: Warn, knownFile?: string | null) {
     const environment = new Environment(variables, warn);
     const named = environment.text(['config']);
-    // Only the bundler plugin uses this variable. Reading it here keeps it from being reported as unknown.
+    // Only the bundler plugin uses `conceal-seed`. It is read here because `resolve` warns about every
+    // `PROBEWRIGHT_*` variable that was never read.
     environment.text(['conceal-seed']);
     this.file = knownFile === undefined ? findFile(named, appFolder, warn) : (knownFile ?? undefined);
     this.signature = this.file === undefined ? '' : signatureOfFile(this.file);
@@ -126,8 +127,8 @@ export class Configuration {
   }
 
   /**
-   * Reads the settings of probes and rules. Any `PROBEWRIGHT_*` variable that has not been read by then is
-   * unknown, and gets a warning.
+   * Reads the settings of probes and rules. It also warns about unknown `PROBEWRIGHT_*` variables, meaning
+   * those that neither the constructor nor this method has read.
    */
   resolve({
     manifests,

@@ -25,15 +25,15 @@ export interface Leaf {
 }
 
 /**
- * A normalized pointcut: a tree of `all-of`, `one-of` and `not` nodes. Each `Leaf` is one test, such as a
- * glob.
+ * A normalized pointcut: a tree of `all-of`, `one-of` and `not` nodes. Each `Leaf` is one test, such as
+ * `{ kind: 'function', value: 'charge' }`.
  */
 export type Condition =
   boolean | Leaf | { readonly kind: keyof typeof COMBINATIONS; readonly parts: readonly Condition[] };
 
 export interface FunctionAdvice {
   readonly when: keyof typeof FUNCTION_ADVICE;
-  /** The function itself in a probe's rule, or a `module#export` reference in a file's rule. */
+  /** The function to call. A configuration file names it with a `module#export` string instead. */
   readonly target: AnyFunction | string;
   report(message: string): void;
 }
@@ -74,8 +74,8 @@ const PATH_STEP = /\[(["'])(.*?)\1\]|[^.[\]]+/g;
  * condition could make it select far more code than intended.
  */
 export function readRules(section: unknown, path: Path, folder: string, report: Report): RuleConfig[] {
-  // Any rule id is valid, so the section's own keys are passed as the known keys. If the section is not a
-  // mapping, `knownEntries` warns and quotes the first known key as an example, which is `my-rule`.
+  // `knownEntries` rejects keys that are not in `ids`. Any rule id is valid, so `ids` lists the section's own
+  // keys. `my-rule` is only the example key in the warning about a section that is not a mapping.
   const ids = isMapping(section) ? Object.keys(section) : ['my-rule'];
   return knownEntries(section, ids, 'rule', path, report).flatMap(([id, rule]) => {
     let isValid = true;
@@ -116,8 +116,8 @@ class RuleReader {
     this.#value(rule, 'description', ruleSpecs.description, path);
     const items = [rule.advice ?? []].flat();
     const isComplete = rule.pointcut != null && items.length > 0;
-    // `#mapping` has reported and dropped any unknown key. An unknown key is probably a misspelling of
-    // `pointcut` or `advice`, so do not also warn that the key is missing.
+    // `#mapping` has reported and dropped any unknown key. Such a key is probably a misspelling of `pointcut`
+    // or `advice`, so do not add a second warning that `pointcut` or `advice` is missing.
     const hasUnknownKey = input != null && Object.keys(rule).length !== Object.keys(input).length;
     if (!isComplete && !hasUnknownKey) {
       const missing = rule.pointcut == null ? 'a pointcut' : 'advice, such as "span: {}"';
@@ -194,8 +194,8 @@ class RuleReader {
 
   #span(input: unknown, path: Path): RuleConfig['spans'][number] {
     const span = this.#mapping(input, [...Object.keys(spanSpecs), 'attributes'], 'key', path);
-    // Any attribute key is valid. If `attributes` is not a mapping, `#mapping` warns and quotes the first of
-    // `keys` as an example, which is `order.id`.
+    // `#mapping` rejects keys that are not in `keys`. Any attribute key is valid, so `keys` lists the given
+    // ones. `order.id` is only the example key in the warning about `attributes` that is not a mapping.
     const keys = isMapping(span.attributes) ? Object.keys(span.attributes) : ['order.id'];
     const attributes = Object.entries(this.#mapping(span.attributes, keys, 'key', [...path, 'attributes']));
     return {

@@ -45,8 +45,8 @@ export interface KnownIds {
   readonly manifests: readonly Manifest[];
   readonly ruleIds: readonly string[];
   /**
-   * Whether the `sampling`, `traces` and `errors` sections are allowed. This is false if the app runs the
-   * probes through the `Instrumentation` class, because the app then sets up its own SDK.
+   * Whether the `sampling`, `traces` and `errors` sections are allowed. They are not allowed if the app sets
+   * up its own OpenTelemetry SDK and runs the probes through Probewright's `Instrumentation` class.
    */
   readonly hasSampling: boolean;
 }

@@ -6,8 +6,8 @@ const ENABLED = 'OTEL_NODE_ENABLED_INSTRUMENTATIONS';
 const DISABLED = 'OTEL_NODE_DISABLED_INSTRUMENTATIONS';
 
 /**
- * Maps the id of a built-in probe (one of Probewright's own instrumentations) to the upstream names that also
- * select it.
+ * Maps the id of a built-in probe (one of Probewright's own instrumentations) to upstream's names for the
+ * same instrumentation, where they differ. The two variables accept these names as well as the id.
  */
 const OTHER_NAMES: Readonly<Record<string, readonly string[]>> = {
   http2: ['http'],

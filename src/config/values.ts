@@ -10,8 +10,8 @@ export type Spec = OptionSpec | DurationSpec;
 export type Values = Record<string, unknown>;
 
 /**
- * Reports an invalid value at `path`. `message` need not say where the value came from, because the function
- * adds that itself, for example as a file and line or as the name of an environment variable.
+ * A callback that reports an invalid value at `path`. The callback adds the value's source to `message`, such
+ * as a file and line or the name of an environment variable.
  */
 export type Report = (path: Path, message: string) => void;
 
@@ -24,8 +24,8 @@ export function isMapping(value: unknown): value is Values {
 }
 
 /**
- * Returns the entries of a mapping whose keys are in `known`, and reports the others. `null` counts as an
- * empty mapping.
+ * Returns the entries whose key is in `known`, and reports every other key as unknown. A `value` of `null`
+ * counts as an empty mapping.
  */
 export function knownEntries(
   value: unknown,
@@ -83,7 +83,7 @@ export function readValue(
     return { value: Object.freeze(items) };
   }
   const isVersions = path.at(-1) === 'versions';
-  // `versions: 6` arrives as a number from code or through a YAML alias.
+  // A version range such as `6` can arrive as a number, for example if the configuration is given in code.
   const input = isVersions && typeof value === 'number' ? String(value) : value;
   const expected = isVersions ? expectRange(input) : describeExpected(input, spec);
   if (expected === undefined) return { value: input };

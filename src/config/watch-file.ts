@@ -24,9 +24,10 @@ export function signatureOfFile(path: string): string {
 
 /**
  * Calls `onChange` each time the file has been modified or replaced. `known` is the result of
- * `signatureOfFile` for the contents that the caller has read. This polls, because `fs.watch` does not follow
- * a rename or the symbolic links of a Kubernetes ConfigMap, and gets no events on some mounts. The timers do
- * not keep the process alive.
+ * `signatureOfFile` for the contents that the caller has read. The timers do not keep the process alive.
+ *
+ * The file is polled because `fs.watch` is unreliable here. It loses track of a file that is replaced by a
+ * rename or by changing a symbolic link, as in a Kubernetes ConfigMap. On some mounts it gets no events.
  */
 export function watchFile(path: string, known: string, onChange: () => void, signal: AbortSignal): void {
   let reported = known;

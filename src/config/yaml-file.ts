@@ -32,7 +32,9 @@ export interface YamlFile {
 // These limits are far above what a real configuration needs. They keep a hostile or corrupt file from
 // stalling the start.
 const MAX_BYTES = 1024 * 1024;
-/** Resolving an alias searches the whole document, so the time is quadratic in their number. */
+/**
+ * Resolving an alias searches the whole document, so the total time is quadratic in the number of aliases.
+ */
 const MAX_ALIASES = 100;
 /** The deepest allowed nesting of `[` and `{`. The parser is recursive, so it could overflow the stack. */
 const MAX_NESTING = 100;
@@ -112,7 +114,8 @@ function readText(file: string): string {
 }
 
 /**
- * Rejects input that would make the parser very slow. It uses only the lexer, which always takes linear time.
+ * Throws if the text has too many aliases or is nested too deeply to be parsed safely. The check uses only
+ * the lexer, which always takes linear time.
  */
 function checkComplexity(text: string): void {
   let line = 1;
@@ -147,7 +150,7 @@ function parse(text: string, reportAt: (line: number | undefined, message: strin
   const { document, lineAt } = parseText(text);
   const reportedLines = new Set<number>();
 
-  /** Reports each error, and removes the entry that contains it from the document. */
+  /** Reports the problems. Unless a problem is only a warning, removes the entry that contains it. */
   function skip(problems: readonly SyntaxProblem[]): void {
     if (problems.length > MAX_PROBLEMS) {
       throw new UnusableFileError('it has too many mistakes to be a configuration');
@@ -318,8 +321,8 @@ function findOrphanedAliases(document: Document, anchored: ReadonlyMap<Alias, un
 }
 
 /**
- * Keeps the source text of `versions` and `version` values. YAML reads `4.20` as the number 4.2, which is
- * another version.
+ * Replaces a number with its source text, if the number is a probe's `versions` or a `version` in a rule's
+ * `pointcut`. YAML would otherwise read the version `4.20` as 4.2, which is a different version.
  */
 function keepVersionsAsWritten(document: Document): void {
   visit(document, {
@@ -356,10 +359,11 @@ function checkExpandedSize(document: Document): void {
 const startOf = (node: unknown): number | undefined => (isNode(node) ? node.range?.[0] : undefined);
 
 /**
- * Returns the innermost `key: value` pair that starts at or before `offset`, which is the entry to remove for
- * an error there. The entries under `instrumentation` are rules that select functions to trace, and a rule is
- * always returned whole. If only one of its conditions were removed, the rule could select far too many
- * functions.
+ * Returns the entry to remove for an error at `offset`. That is normally the innermost `key: value` pair that
+ * starts at or before `offset`.
+ *
+ * Under `instrumentation`, the search goes only one level deeper. Each entry there is a rule that selects
+ * functions to trace, and must be removed whole. A rule that lost one condition could select far too many.
  */
 function entryAt(node: unknown, offset: number, levels = Infinity): Pair | undefined {
   if (!isMap(node) || levels === 0) return undefined;

@@ -11,8 +11,8 @@ import type { Inspection } from './inspect.js';
 
 const SEED_VARIABLE = 'PROBEWRIGHT_CONCEAL_SEED';
 /**
- * The shortest seed allowed, in characters. Someone who guesses the name behind one hash could find a shorter
- * seed by brute force.
+ * The minimum length of the seed, in characters. An attacker who guesses the name behind one hash can test
+ * candidate seeds against that hash, so a short seed could be found by brute force.
  */
 const MIN_SEED_LENGTH = 16;
 
@@ -74,9 +74,9 @@ export class Concealer {
   readonly ruleId = (id: string): string => (this.#configuredIds.has(id) ? this.hash(id) : id);
 
   /**
-   * Hashes the path, names and rule ids in the table that lists a file's traced functions and calls
-   * (`sites`). Each site's `source`, its original location according to a source map, is dropped. Spans
-   * therefore report the hash of `path` as their file, which stays the same between builds.
+   * Hashes the path, names and rule ids in a file's table of traced functions and calls (`sites`). It also
+   * drops each site's `source`, which is the site's original location according to a source map. Spans
+   * therefore report the hash of `path` as their file. That hash stays the same between builds.
    */
   readonly table = ({ path, sites }: SiteTable): SiteTable => ({
     path: this.hash(path),

@@ -10,9 +10,9 @@ import { type Layer, mergeLayers, type Settings } from '../config/settings.js';
 import { readValues, type Values } from '../config/values.js';
 
 /**
- * The configuration, probes and rules (which select functions to trace) that the agent would use for a
- * project. The CLI and the bundler plugins read these without starting the agent. Creating an inspection runs
- * the modules listed under `use` in `.otel.yml`, but no other code of the app.
+ * The configuration, probes and rules that the agent would use for a project. A rule selects functions to
+ * trace. The CLI and the bundler plugins use an inspection so that they need not start the agent. Creating
+ * one runs the modules listed under `use` in `.otel.yml`, but no other code of the app.
  */
 export interface Inspection {
   readonly app: App;
@@ -27,14 +27,15 @@ export interface Inspection {
   /** The enabled rules. */
   readonly rules: readonly RuleConfig[];
   /**
-   * The warnings that the agent would print about its configuration. Callers append the results of further
-   * checks.
+   * The warnings that the agent would print about its configuration. The array is mutable, so that code which
+   * uses the inspection can append the problems that it finds.
    */
   readonly mistakes: string[];
 }
 
 /**
- * Reads the configuration of the app that contains `folder`, without loading any module that it refers to.
+ * Reads the configuration of the app that contains `folder`. Unlike `inspect`, it does not load the modules
+ * listed under `use`.
  */
 export function loadAppConfiguration(folder: string, warn: (message: string) => void): Configuration {
   const app = findAppContaining(folder);

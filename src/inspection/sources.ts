@@ -58,9 +58,11 @@ export function listCandidateFiles({ app, rules }: Inspection, installed: readon
 }
 
 /**
- * Creates the same source transform that the agent runs on loaded files, without its disk cache. Pass
- * `ahead`, which returns each file's ahead-of-time options, if the output is saved to run later, as in a
- * bundle.
+ * Creates the source transform that the agent runs on each file that the app loads, but without the agent's
+ * disk cache.
+ *
+ * @param ahead Pass this function if the output is saved to run later, as in a bundle. It returns the options
+ * for one file, such as the path that the file's spans report.
  */
 export function createProjectTransform(
   { app, configuration, rules }: Inspection,

@@ -17,7 +17,7 @@ export interface InstrumentationConfig {
     readonly ratio?: number | undefined;
     /** Ratios for particular traces. The first rule that matches applies. */
     readonly rules?: readonly SamplingRule[] | undefined;
-    /** The most new traces to sample in a second. The limit includes the traces that `keep` exports. */
+    /** The maximum number of new traces to sample per second. Traces exported by `keep` count towards it. */
     readonly 'max-per-second'?: number | undefined;
     /** Tail sampling: exports some requests that were not sampled. */
     readonly keep?: {
@@ -45,8 +45,8 @@ export interface InstrumentationConfig {
  */
 export interface ConfigProvider {
   /**
-   * Returns the first configuration. The probes wait for it for at most five seconds, and not at all under
-   * `--require`.
+   * Returns the first configuration. If the result is a promise, the probes wait up to five seconds for it
+   * before they start. When the agent is loaded with `--require`, they start without waiting.
    */
   initial(): InstrumentationConfig | Promise<InstrumentationConfig>;
   /**

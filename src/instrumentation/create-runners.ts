@@ -97,8 +97,9 @@ export function adaptInstrumentation(
 
 /**
  * Whether a built-in probe and `other`, an adapted OpenTelemetry instrumentation, trace the same library.
- * Normally the packages in their `targets` are compared. An instrumentation that only uses diagnostics
- * channels has no `targets`, so the library name in its `standsFor` is compared with the probe's names.
+ * Normally they do if their `targets` have a package in common. But an instrumentation that only uses
+ * diagnostics channels has no `targets`. It matches if its library's name (`standsFor`, such as `undici`) is
+ * the built-in probe's id or an alias of that id.
  */
 export function coverSameLibrary(builtIn: ProbeDefinition, other: ProbeDefinition): boolean {
   const sharesTarget = builtIn.targets?.some((own) =>

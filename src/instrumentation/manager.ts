@@ -42,9 +42,9 @@ export class ProbeManager {
   readonly #providers: Providers;
   readonly #options: ManagerOptions;
   /**
-   * Every watch (a package or file that a probe wants to patch) seen so far, as JSON, except for Node's
-   * built-in modules. The slow search for ES modules that are already loaded is repeated only when this set
-   * grows.
+   * Every package or file that a probe has asked to patch so far (a "watch"), serialised as JSON. Node's
+   * built-in modules are left out. Searching for ES modules that are already loaded is slow, so the manager
+   * repeats that search only when this set grows.
    */
   readonly #everWatched = new Set<string>();
   #interception: Interception | undefined;
@@ -111,7 +111,7 @@ export class ProbeManager {
     );
   }
 
-  /** Returns the probes and rule ids against which settings are validated. */
+  /** Returns the probe definitions and the rule ids that settings may refer to, for validating settings. */
   known(): KnownIds {
     const ruleIds = this.#rules.map(({ config }) => config.id);
     return { manifests: this.#runners.map((runner) => runner.definition), ruleIds, hasSampling: false };
@@ -163,8 +163,8 @@ export class ProbeManager {
   }
 
   /**
-   * Starts and stops probes and rules to match their settings. Returns whether a package is watched for the
-   * first time.
+   * Starts and stops probes and rules to match their settings. Returns whether this added a package or file
+   * to `#everWatched`.
    */
   #sync(): boolean {
     for (const runner of this.#runners) runner.sync();

@@ -11,8 +11,8 @@ import { createSwitchableWrapper, type Owner } from './switchable-wrapper.js';
 type Target = Record<string | symbol, unknown>;
 
 /**
- * The probe on whose behalf a `Patches` instance works. A probe wraps a function at most once, even through
- * several `Patches` instances.
+ * The probe that a `Patches` instance belongs to. One probe can own several instances. If one of them has
+ * wrapped a function, the others do not wrap that function again.
  */
 export interface PatchOwner {
   isEnabled(): boolean;
@@ -99,8 +99,9 @@ export class Patches implements Tools {
   }
 
   /**
-   * Removes the subscriptions and wrappers. A wrapper that another tool has wrapped in turn, or that the app
-   * holds a reference to, cannot be removed, and only calls the original from now on.
+   * Removes the subscriptions and wrappers. A wrapper can still be called afterwards if another tool has
+   * wrapped it, or if the app has kept a reference to it. Such a wrapper then only calls the original
+   * function.
    */
   undo(): void {
     this.#undone = true;

@@ -136,9 +136,9 @@ export class ProbeRunner implements PatchOwner {
     }
     this.#running = true;
     this.#watches = toWatches(this.definition, this.#options.versions as string | undefined);
-    // A probe without targets loads now. So does a probe that runs an OpenTelemetry instrumentation package
-    // (`standsFor` is set), because the package may use diagnostics channels even if none of its targets ever
-    // loads.
+    // Normally a probe loads when its first target does. A probe without targets loads now instead. So does a
+    // probe that runs an OpenTelemetry instrumentation package (`standsFor` is set), because such a package
+    // may subscribe to diagnostics channels, which works without patching any module.
     if (this.#watches.length === 0 || this.definition.standsFor) this.#load();
     for (const copy of this.#copies.keys()) this.#checkSupport(copy);
   }
@@ -162,9 +162,9 @@ export class ProbeRunner implements PatchOwner {
   }
 
   /**
-   * Returns the context that the probe's callbacks receive. It loads the probe if needed, because the
-   * callbacks in `definition.rules`, which are injected into selected functions, may run before any target
-   * has loaded.
+   * Returns the context that the probe's callbacks receive, and loads the probe if it has not loaded yet.
+   * That can be necessary because a probe's `rules` attach callbacks to functions in any file, and such a
+   * function may run before any of the probe's targets has loaded.
    */
   context(): LoadedContext<unknown> | undefined {
     return this.#load();
@@ -236,9 +236,9 @@ export class ProbeRunner implements PatchOwner {
   }
 
   /**
-   * Registers the `errors` field of the probe's definition, which says how to remove sensitive data from its
-   * library's error messages. It applies until the probe closes, even if the probe is disabled or never
-   * attaches, because other spans may record those errors.
+   * Registers the `errors` field of the probe's definition, which says how to remove sensitive data from the
+   * library's error messages. The field applies until `detach` is called, even if the probe is disabled or
+   * never attaches, because the library's errors can also be recorded on spans from other sources.
    */
   #registerErrorRules(): void {
     const { errors: rules, targets = [] } = this.definition;
@@ -282,7 +282,8 @@ export class ProbeRunner implements PatchOwner {
 
   /**
    * Loads the probe and the probes that it requires, once. A required probe loads even if it is disabled,
-   * because this probe needs its state. Its wrappers and subscriptions stay inactive.
+   * because this probe needs the state that its `load` returns. The wrappers and subscriptions of a disabled
+   * probe stay inactive.
    */
   #load(): LoadedContext<unknown> | undefined {
     if (this.#failure !== undefined) return undefined;

@@ -1,15 +1,15 @@
 import type { RuleMatch } from '../rules/live-rule.js';
 
 /**
- * The state of a probe, or of a rule (such as an entry under `instrumentation` in `.otel.yml`, which selects
- * functions to trace):
+ * The state of a probe or a rule. A probe traces a library. A rule selects functions to trace, and can be
+ * written under `instrumentation` in `.otel.yml`.
  * - `waiting`: the probe's library has not loaded, or the rule has matched nothing yet.
  * - `attached`: the probe is tracing its library, or the rule has matched some code.
  * - `unsupported`: the library has loaded, but only in a version outside the probe's range.
  * - `disabled`: turned off by configuration, or replaced by an OpenTelemetry instrumentation of the same
  *   library.
  * - `failed`: stopped by an error, which `reason` describes.
- * - `closed`: the instrumentation has been closed.
+ * - `closed`: stopped permanently, for example by `Instrumentation.close()`.
  */
 export type ProbeState = 'waiting' | 'attached' | 'unsupported' | 'disabled' | 'failed' | 'closed';
 

@@ -13,7 +13,8 @@ export interface Owner {
 }
 
 // The `shimmer` package sets `__original`, `__unwrap` and `__wrapped` to describe one particular wrapper, so
-// they would be wrong on another function. `arguments` and `caller` cannot be redefined.
+// they would be wrong on another function. So would `arguments` and `caller`, the legacy properties that
+// describe the current call of a non-strict function.
 const NOT_COPIED = new Set<PropertyKey>(['__original', '__unwrap', '__wrapped', 'arguments', 'caller']);
 
 /**
@@ -23,7 +24,9 @@ const NOT_COPIED = new Set<PropertyKey>(['__original', '__unwrap', '__wrapped', 
 function mimic<Fn extends AnyFunction>(copy: Fn, model: AnyFunction): Fn {
   for (const key of Reflect.ownKeys(model)) {
     if (NOT_COPIED.has(key)) continue;
-    // Copies are made configurable, so that a probe can also wrap a property such as `util.promisify.custom`.
+    // Make each copied property configurable, so that a probe can also wrap a property such as
+    // `util.promisify.custom`. The exception is `prototype`, which JavaScript does not allow to become
+    // configurable.
     const configurable = key !== 'prototype';
     const descriptor = Object.getOwnPropertyDescriptor(model, key);
     const forwarded = isClass(model) ? forwardStatic(model, key, descriptor) : descriptor;
@@ -38,8 +41,9 @@ function isClass(fn: AnyFunction): boolean {
 }
 
 /**
- * Turns the descriptor of a writable static field into an accessor that forwards to the original class. The
- * library reads the field from the original class, so it would miss a value that the app assigned to a copy.
+ * If `descriptor` is a writable static field of the class `model`, returns an accessor that reads and writes
+ * the field on `model`. The library reads the field from `model`, so it would miss a value that the app
+ * assigned to a copy. Any other descriptor, such as a static method's, is returned unchanged.
  */
 function forwardStatic(model: AnyFunction, key: PropertyKey, descriptor: PropertyDescriptor | undefined) {
   if (!descriptor?.writable || typeof descriptor.value === 'function') return descriptor;
@@ -69,9 +73,9 @@ export function createSwitchableWrapper(
   wrapper: Wrapper,
   owner: Owner,
 ): AnyFunction {
-  // If `wrapper` came from the probe API's `around()` helper, it consists of `before` and `after` callbacks.
-  // A single function can then both check whether the probe is active and run those callbacks, which saves a
-  // call on hot paths.
+  // Fast path for a `wrapper` that was made with the probe API's `around({ before, after })` helper. One
+  // function both checks whether the probe is active and runs the two callbacks. The general path below needs
+  // two nested functions for that.
   const aroundWrapper = tryCreateAroundWrapper(wrapper, original, owner);
   if (aroundWrapper) return mimic(aroundWrapper, model);
   const replacement = isSelfGuarded(wrapper)

@@ -19,7 +19,10 @@ export function toWatches({ targets = [] }: Manifest, extraVersions: string | un
   }));
 }
 
-/** Returns a description of the first target that can never match, if there is one. */
+/**
+ * Returns a message if one of the probe's targets can never match a module: either the target is the AWS
+ * Lambda handler and its file was not found, or the target's version range is invalid.
+ */
 export function findBadTarget({ targets = [] }: Manifest): string | undefined {
   if (isOnLambda && !lambdaHandler && targets.some((target) => target.package === LAMBDA_HANDLER)) {
     const remedy = 'set it to the handler, as in index.handler, or disable the probe and await flush()';

@@ -30,8 +30,8 @@ export interface Manifest<Specs extends OptionSpecs = OptionSpecs> {
   /** One sentence on what the probe records. */
   readonly description?: string;
   /**
-   * For a built-in probe, its category in `probewright setup`. That command does not offer to turn off a
-   * probe that has no group.
+   * For a built-in probe, its category in `probewright setup`. The command lets the user turn a probe off
+   * only if the probe has a group.
    */
   readonly group?: ProbeGroup;
   /** If `true`, the probe is disabled until the user sets its `enabled` option. */
@@ -62,8 +62,9 @@ export interface BuiltInStates {}
  * Adds a type-only property, such as `'state of http'`, to the type of a probe's factory. When another probe
  * lists that factory in `requires`, the property provides the type of `context.required[id]`.
  *
- * The property is optional and has the probe's id in its name. Two probes therefore never declare the same
- * property with conflicting types, and their factories stay assignable to each other.
+ * The property is optional and has the probe's id in its name, so two probes never declare the same property
+ * with different types. If they did, TypeScript would refuse to assign one probe's factory to a variable that
+ * has the type of the other's.
  */
 type WithState<Id extends string, State> = string extends Id
   ? unknown

@@ -1,9 +1,9 @@
 // Released exports of `probewright/probe` that keep working but should not be used in new probes: former
 // names, and exports that exist for a single built-in probe.
 //
-// Every app loads whatever this file imports. Some folders of `conventions/` are meant to load only with a
-// probe that uses them (`AREAS` in scripts/build/chunks.js lists them). Put a deprecated alias for one of
-// their exports in that folder and not here, as `conventions/mongodb/index.ts` does.
+// Every app loads whatever this file imports. But some folders of `conventions/` should load only when a
+// probe uses them (see `AREAS` in scripts/build/chunks.js), so this file must not import from those folders.
+// Define a deprecated alias in the folder itself instead, as `conventions/mongodb/index.ts` does.
 import { startWorkerWithBootstrapData } from '../base/worker-bootstrap.js';
 import { redactMessage } from '../redaction/messages.js';
 import { errorOrigin } from '../redaction/origin.js';

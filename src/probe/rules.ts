@@ -11,7 +11,7 @@ type OneOrMore = string | readonly string[];
  * { 'import-path': 'greeter', version: '>=1 <3', function: 'Greeter.translate' }
  */
 export interface Pointcut {
-  /** A glob of the app's files. Together with `import-path`, a glob of files inside that package. */
+  /** A glob of the app's files. If `import-path` is set, the glob matches files in that package instead. */
   readonly file?: OneOrMore;
   /**
    * A glob of a dependency's `name` or `name/subpath`. Without this key, only the app's own files can match.
@@ -34,7 +34,7 @@ export interface Pointcut {
   readonly 'assigned-to'?: OneOrMore;
   /** Restricts the match to code that is nested inside a function with this name. */
   readonly within?: OneOrMore;
-  /** Selects only the nth function or call in each file that the other keys match, counting from 1. */
+  /** Of the functions or calls in a file that match the other keys, selects only the nth. The first is 1. */
   readonly nth?: number | readonly number[];
   /** Selects calls of an imported function, written as `module#export`. */
   readonly 'function-call'?: OneOrMore;
@@ -54,7 +54,7 @@ export interface Pointcut {
  * Describes one call of a selected function to a rule's advice. `before` and `after` receive the same object.
  */
 export interface AdvisedCall {
-  /** The function's name, as used for the default span name. */
+  /** The function's name. `span` advice uses it as the default span name. */
   readonly name: string;
   // biome-ignore-start lint/suspicious/noExplicitAny: only the advice knows the types of the advised function
   /** The `this` value of the call. It is `undefined` for an arrow function. */

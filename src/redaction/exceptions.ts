@@ -1,6 +1,6 @@
 // Builds the `exception.*` attributes and the status message for an error. The `errors.messages` setting
-// (`redaction.mode`) selects what is exported of a message: all of it (`full`), nothing (`none`), or the part
-// that is known to contain no user data (`safe`, see messages.ts).
+// (`redaction.mode`) selects what is exported of a message. `full` exports all of it, and `none` exports
+// nothing. `safe` redacts the data in the messages that libraries write (see messages.ts).
 import { isNativeError } from 'node:util/types';
 import type { Attributes } from '@opentelemetry/api';
 import { MAX_TEXT_LENGTH, truncate } from '../base/truncate.js';
@@ -11,7 +11,10 @@ import { replaceQuotes } from './quotes.js';
 import type { LibraryError } from './rules.js';
 import { redaction } from './state.js';
 
-/** Removes additional secrets, such as URL credentials, from an error's message or stack. */
+/**
+ * Returns an error's message or stack with secrets removed. The default function removes credentials from
+ * URLs. A caller passes its own function if it knows of other secrets, such as a token in a request's path.
+ */
 export type Redact = (text: string) => string;
 
 /** The most causes and aggregated errors that are appended to one stack trace, which bounds its size. */
@@ -19,8 +22,8 @@ const MAX_INNER_ERRORS = 8;
 /** The most characters per cause or aggregated error, so that a long one leaves room for the others. */
 const MAX_INNER_LENGTH = 2048;
 /**
- * To bound the work, only the start of a long text is searched for secrets. The searched length is this
- * factor times the maximum length that is exported.
+ * To bound the work, only the start of a long text is searched for secrets. The number of characters searched
+ * is this factor times the most characters that can be exported.
  */
 const SEARCH_LENGTH_FACTOR = 4;
 
@@ -164,8 +167,9 @@ function describeInnerErrors(
       seen.add(inner);
       if (seen.size > MAX_INNER_ERRORS + 1) return;
       let decision = decideThrownMessage(inner);
-      // An error that a library has wrapped, such as a validator's, often repeats the data that was redacted
-      // from the outer message. So the message of every error nested in a redacted error is redacted too.
+      // A nested error, such as the validator's error inside a library's error, often repeats the data that
+      // was redacted from the outer message. So a nested message that would otherwise be exported is redacted
+      // too. Only the messages of operating system errors are exempt.
       if (isWithinRedacted && (decision?.kind === 'unclaimed' || decision?.kind === 'kept')) {
         decision = { message: redactUnlistedMessage(decision.message), kind: 'redacted' };
       }
@@ -215,7 +219,7 @@ function redactAndTruncate(text: string, redact: Redact, maxLength: number): str
   // append both.
   const redacted = removeSecrets(`${text.slice(0, searchLength)}%40@`);
   if (redacted.length > maxLength) return truncate(redacted, maxLength);
-  // Redaction has shrunk the slice below `maxLength`, so the point where it was cut would be exported. Drop
-  // the last word, which may be half of a secret.
+  // After redaction the slice fits in `maxLength`, so its last word would be exported. `slice` may have cut
+  // that word in the middle of a secret, which was then not recognised. Drop the last word.
   return `${redacted.slice(0, redacted.lastIndexOf(' ') + 1)}…`;
 }

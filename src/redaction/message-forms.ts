@@ -48,7 +48,7 @@ interface Line {
 /**
  * Creates a function that redacts a library's error messages, for use in a probe's `errors.safeMessage`. The
  * function keeps the start of a message that matches one of the listed templates ("forms") and replaces the
- * rest with `?`. The longest match wins, and among equally long matches the form listed last.
+ * rest with `?`. If several forms match, the longest match is used. In a tie, the form listed last is used.
  *
  * A form is literal text that may contain:
  * - `{a|b}`, which matches either alternative. An alternative may be empty.
@@ -88,7 +88,10 @@ export function messageForms(lines: string): MessageForms {
   };
 }
 
-/** Returns the literal text that a form starts with, or the alternatives if it starts with a choice. */
+/**
+ * Returns the literal text before a form's first placeholder or `{a|b}` choice. If the form starts with a
+ * choice, returns the choice's alternatives instead.
+ */
 function listPrefixes(line: string): string[] {
   const [before = ''] = line.split(PLACEHOLDER_OR_CHOICE, 1);
   const [first = ''] = line.match(PLACEHOLDER_OR_CHOICE) ?? [];

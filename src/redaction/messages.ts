@@ -95,10 +95,9 @@ function decide(error: LibraryError, seen: Set<object>): Decision {
   const sameMessage = wrapped.find(({ original }) => original === message);
   if (sameMessage?.kind === 'redacted') return sameMessage;
 
-  // Find the library whose error rules apply: first by the error's class and fields, and then by its origin.
-  // The origin comes second because it can mislead. Some database drivers overwrite an error's stack to point
-  // at the app's query, which makes the app look like the origin. If the error only repeats a wrapped error's
-  // message, there is no lookup by origin, because the origin's package did not write that message.
+  // Find the library whose error rules apply. Try the error's class and fields first, because the origin can
+  // mislead: some database drivers overwrite an error's stack to point at the app's query. Fall back to the
+  // origin, unless the message is a copy of a wrapped error's message and so was not written by the origin.
   const origin = findOrigin(error);
   const library =
     findLibraryByShape(error, origin) ?? (sameMessage ? undefined : findLibraryByPackage(origin));
@@ -112,13 +111,14 @@ function decide(error: LibraryError, seen: Set<object>): Decision {
   if (!library && firstWrapped && quotesStatement(error, origin)) {
     if (firstWrapped.kind !== 'kept') return { message: firstWrapped.message || '?', kind: 'redacted' };
     // `kept` means that the driver's probe is configured to export values, so export the ORM's whole message.
-    // `replaceQuotes` later runs on the stack trace and the span status, and would remove the SQL statement
-    // from them. Remembering the message as its own safe message prevents that.
+    // The message also appears in the stack trace and the span status, from which `replaceQuotes` would
+    // remove the SQL statement. Remembering the message as its own safe message makes `replaceQuotes` keep it
+    // whole.
     rememberMessage(message, message);
     return { message, kind: 'kept' };
   }
-  // A package without error rules has wrapped or quoted a library's redacted error, and may have added user
-  // data of its own. Export only the library's safe message.
+  // A package without error rules may wrap or quote a library's error, and add user data of its own. If that
+  // library's error was redacted, export only its safe message.
   if (!library && isWrittenByPackage(error, origin)) {
     const safe = wrapped.find(({ kind }) => kind === 'redacted')?.message ?? findQuote(message);
     if (safe !== undefined) return { message: safe, kind: 'redacted' };
@@ -142,9 +142,9 @@ function decide(error: LibraryError, seen: Set<object>): Decision {
  * Second, a database probe knows the SQL statement, so `safeMessage` can keep a table name that the span
  * exports anyway as part of that statement.
  *
- * An operating system error is never redacted. Unless `isFromServer` is set, two more kinds of error are left
- * alone: an error that the app created (for example in a callback that the library ran), and an error whose
- * `cause` is a system error or an app error with the same message.
+ * An operating system error is never redacted. Unless `isFromServer` is set, these errors are left alone too:
+ * - An error that the app created, for example in a callback that the library ran.
+ * - An error that only repeats the message of its `cause`, if that cause is a system error or an app error.
  *
  * @param safeMessage Returns the text to export, or `undefined` if it does not recognise the message.
  * @param isFromServer Set it if a status code proves that a server sent the error. The error is then redacted
@@ -193,9 +193,9 @@ function applyRules({ rules, options }: RegisteredLibrary, error: LibraryError):
 }
 
 /**
- * Finds the library that an error belongs to by the error's class, fields or message prefix. Several drivers
- * for one database may match, so prefer the driver that is the error's origin, and then a driver that the app
- * has loaded.
+ * Finds the library that an error belongs to by the error's class and fields or, if the origin is unknown, by
+ * the prefix of its message. Several drivers for one database may match, so prefer the driver that is the
+ * error's origin, and then a driver that the app has loaded.
  */
 function findLibraryByShape(error: LibraryError, origin: string | undefined): RegisteredLibrary | undefined {
   const classNames = listClassNames(error);
@@ -219,8 +219,9 @@ function listWrappedErrors(error: LibraryError): LibraryError[] {
 }
 
 /**
- * Returns the innermost `cause` that has the same message as `error`. A library that retries may rethrow the
- * last failure inside an error of its own.
+ * Follows the chain of `cause` properties while the message stays the same, and returns the last error
+ * reached, which may be `error` itself. A library that retries may rethrow the last failure inside an error
+ * of its own.
  */
 function findOriginalError(error: LibraryError): LibraryError {
   let first = error;

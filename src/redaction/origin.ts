@@ -46,8 +46,8 @@ export function parseStackFrames(stack: string, message: string): string[] {
 }
 
 /**
- * Returns the package name, or `APP`, of the first stack frame outside Node and Probewright. That code either
- * created the error or called the Node function that did.
+ * Finds the first stack frame outside Node and Probewright, and returns the name of that frame's package, or
+ * `APP`. The code in that frame either created the error or called the function that did.
  */
 export function findOrigin(error: Error): string | undefined {
   return getCachedOrigin(error).name;
@@ -150,9 +150,10 @@ function readEntryPackage(): string | undefined {
 
 /**
  * Whether the app has been bundled, in which case file paths do not distinguish the app from its libraries.
- * If Probewright is embedded in the bundle, it is evaluated from a string and so has no `__dirname`. If
- * Probewright is preloaded instead, the bundle registers with the global `host` object (see
- * `agent/bundle/host.ts`), and registering sets `host.modules.isInUse`.
+ * There are two cases:
+ * - Probewright is embedded in the bundle. It is then evaluated from a string, and so has no `__dirname`.
+ * - Probewright is preloaded, and has published the global `host` object. A bundle that was built with
+ *   Probewright's bundler plugin registers with that object, which sets `host.modules.isInUse`.
  */
 function isBundled(): boolean {
   const host = Reflect.get(globalThis, Symbol.for('probewright.host.1'));

@@ -11,7 +11,10 @@ const MAX_RECENT_MESSAGES = 256;
 const START_LENGTH = 200;
 /** This many trailing characters are stored too, to check that a quote ends where it is expected to. */
 const ENDING_LENGTH = 32;
-/** A message with fewer characters could occur in any text by chance, so it must match the whole text. */
+/**
+ * A message shorter than this could occur inside any text by chance, so it counts as quoted only if it is the
+ * whole text.
+ */
 const MIN_QUOTE_LENGTH = 12;
 /** The most characters of a text that are searched, which bounds the search time. The rest is dropped. */
 const MAX_SEARCH_LENGTH = 262_144;
@@ -20,8 +23,8 @@ const MAX_SEARCH_LENGTH = 262_144;
 const copy = (text: string): string => Buffer.from(text, 'utf16le').toString('utf16le');
 
 /**
- * Remembers that quotes of `message` must be replaced with `safe`. Over the limit, the oldest message is
- * forgotten.
+ * Remembers that quotes of `message` must be replaced with `safe`. If there are then more than
+ * `MAX_RECENT_MESSAGES` messages, the oldest is forgotten.
  */
 export function rememberMessage(message: string, safe: string): void {
   const { recentMessages } = redaction;
@@ -57,7 +60,8 @@ export function replaceQuotes(whole: string): string {
     const { index, known } = quotes.reduce((first, quote) => (quote.index < first.index ? quote : first));
     result += withoutKnexStatement(withoutDrizzleQuery(text.slice(position, index))) + known.safe;
     position = index + known.length;
-    // If the quote was truncated or edited, its end is unknown, so drop the rest of the text.
+    // If the message's ending is not at the expected position, the quote was truncated or edited. It is then
+    // unknown where the quote ends, so drop the rest of the text.
     if (!text.endsWith(known.ending, position) || position > text.length) return result;
     for (const quote of quotes) {
       if (quote.index < position) quote.index = text.indexOf(quote.start, position);

@@ -17,8 +17,9 @@ type FieldSet = readonly string[] | Readonly<Record<string, string>>;
  */
 export interface ErrorSelectors {
   /**
-   * Packages that create the library's errors, in addition to the packages in the probe's `targets`. They are
-   * matched against the error's stack trace. A name may contain one `*` wildcard.
+   * Packages that create the library's errors, in addition to the packages in the probe's `targets`. An error
+   * is selected if its stack trace shows that one of these packages created it. A name may contain one `*`
+   * wildcard.
    */
   readonly packages?: readonly string[];
   /**
@@ -61,7 +62,7 @@ export interface ErrorRules<Specs extends OptionSpecs = OptionSpecs> extends Err
   keepsMessage?(error: LibraryError, options: Options<Specs>): boolean;
 }
 
-/** The error rules of one probe, as registered in `redaction.libraries`. */
+/** The error rules of one probe, together with the facts about the probe that are needed to apply them. */
 export interface RegisteredLibrary {
   readonly rules: ErrorRules;
   /** The packages of the probe's targets, plus `rules.packages`. */

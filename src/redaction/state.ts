@@ -28,7 +28,7 @@ interface RedactionState {
   readonly libraries: Set<RegisteredLibrary>;
   /** Maps an error object to the redacted message that `redactMessage` (in messages.ts) was given for it. */
   readonly safeMessages: WeakMap<object, string>;
-  /** Ordered from least to most recently seen. */
+  /** The recently redacted messages, oldest first. Each key is the start of the original message. */
   readonly recentMessages: Map<string, KnownMessage>;
   /** Attribute objects whose `exception.*` values have already been redacted. */
   readonly redactedAttributes: WeakSet<object>;

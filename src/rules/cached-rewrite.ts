@@ -1,6 +1,6 @@
-// Prepares a file for the rewriter (`rewriter/rewrite.ts`), which inserts tracing code into the functions
-// that rules select. A rule comes from `.otel.yml` or a probe, and may select a function by a directive,
-// which is a comment such as `//otel:span`.
+// Prepares a file for the rewriter (`rewriter/rewrite.ts`), which inserts tracing code into functions.
+// "Rules", which come from `.otel.yml` or a probe, select those functions. Some rules select the functions
+// that are marked with a "directive", which is a comment such as `//otel:span`.
 //
 // This module checks size limits, collects source maps and consults the cache. It is loaded with the first
 // file that a rule may match. The rewriter and its parser load only on a cache miss.
@@ -67,9 +67,9 @@ export function rewriteFile({ path, text, onDisk, rules, cacheIn, ahead }: Rewri
     map !== undefined &&
     uncompiled !== undefined &&
     !isChained(map, uncompiled, path);
-  // A loader may drop the comments that hold directives. So if a source map leads from the compiled code to
-  // the file on disk, rules are matched against the file on disk. Otherwise they are matched against the
-  // compiled code.
+  // `selectionSource` is the text that rules are matched against, if that text is not `source`. The file on
+  // disk is preferred, because a loader may drop the comments that hold directives. It can be used only if a
+  // source map leads from the compiled code back to it.
   const selectionSource = bundlerMap || hasLoaderMap ? uncompiled : undefined;
   const buildMap = selectionSource === undefined ? map : findSourceMap(selectionSource, path);
   // The cache key is a hash of the job, so it covers the source maps and the original sources as well.
@@ -112,8 +112,9 @@ function isChained(loaderMap: string, uncompiled: string, path: string): boolean
 }
 
 /**
- * Runs the rewriter, and reports any failure in `result.problems`. `isRepeatable` means that the result can
- * be cached. A failure is never cached, because it may depend on how much heap or stack was free.
+ * Runs the rewriter. `isRepeatable` means that the result can be cached. If the rewriter throws or there is
+ * too little heap to run it, `result.problems` says so. Such a result is not repeatable, because it may
+ * depend on how much heap or stack was free.
  */
 function tryRewrite(job: RewriteJob): { result: Rewritten; isRepeatable?: true } {
   // Running out of heap would crash the process, so estimate the memory that is needed first.

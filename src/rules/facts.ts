@@ -21,7 +21,7 @@ export interface FunctionName {
 export interface CallbackArgument {
   /** The callee as a dotted name: `router.post`. */
   readonly callee: string;
-  /** The string that identifies the call, usually its first argument: `/users`. */
+  /** The route or other string that identifies the call, usually its first argument: `/users`. */
   readonly text?: string | undefined;
 }
 
@@ -113,11 +113,14 @@ const isNarrowing = ({ kind }: Leaf): boolean => kind === 'within' || kind === '
 /**
  * Returns the points (functions or calls) of one file that a pointcut selects. `test` evaluates one leaf.
  *
- * A pointcut that only names files should select the named functions in those files, and not every call and
- * callback. (The caller has already evaluated the conditions on the file, so they are not leaves here.) The
- * caller's `needsExplicitMatch` therefore returns true for calls and anonymous functions. Such a point is
- * selected only if a leaf matches it, as `passed-to: router.post` may. Negated leaves, `within` and `nth` do
- * not count for that.
+ * `needsExplicitMatch` returns true for a point that the pointcut must ask for. Such a point is selected only
+ * if it also matches at least one leaf that is not negated, and is not `within` or `nth`.
+ *
+ * Callers use this for calls and anonymous functions. A pointcut that only names a file then selects the
+ * named functions in that file, and not every call and callback. `passed-to: router.post` still selects a
+ * callback.
+ *
+ * The caller must already have evaluated the conditions on the file, so `pointcut` has no leaves for them.
  */
 export function selectPoints<Point>(
   pointcut: Condition,

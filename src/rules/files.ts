@@ -41,9 +41,9 @@ export interface FileInfo {
 }
 
 /**
- * Whether a file satisfies a `file`, `import-path` or `version` leaf. If the file is the app's own, a
- * relative `file` glob may be relative to any of `folders`. If the file is in a dependency, the glob is
- * relative to the root of that package.
+ * Whether a file passes a `file`, `import-path` or `version` test. The base of a relative `file` glob depends
+ * on the file. For the app's own files, each of `folders` is tried as the base. For a file in a dependency,
+ * the base is the root of that package.
  */
 export function matchesFile(
   leaf: Leaf,
@@ -64,7 +64,8 @@ export function matchesFile(
   if (kind === 'file') return matchesPath(value, subpath);
   if (EXCLUDED_PACKAGES.has(copy.name) || (copy.root === appFolder && !isDependency)) return false;
 
-  // `import-path` matches the package's name, or any specifier by which the file could be imported.
+  // For the file `pkg/lib/index.js`, `import-path` may match `pkg`, `pkg/lib/index.js`, `pkg/lib/index` or
+  // `pkg/lib`.
   const withoutExtension = subpath.replace(/\.[cm]?[jt]sx?$/, '');
   const subpaths = [subpath, withoutExtension, withoutExtension.replace(/\/index$/, '')];
   const specifiers = [copy.name, ...subpaths.map((form) => `${copy.name}/${form}`)];

@@ -15,8 +15,8 @@ export interface RuleMatch {
 }
 
 /**
- * Decides for each call of one function whether to trace it. When `probewright suggest` times an app, it uses
- * a gate to skip functions that are fast and called often.
+ * Decides whether each call of one function is traced. `probewright suggest` measures an app by tracing its
+ * functions, and uses gates to skip most calls of the functions that are fast and called often.
  */
 export interface Gate {
   admits(): boolean;
@@ -28,8 +28,8 @@ export interface RuleOwner {
   readonly folders: readonly string[];
   isEnabled(): boolean;
   /**
-   * Returns an object with the tracer for the rule's spans. If the owner is a probe, this loads the probe if
-   * necessary and returns its `ProbeContext`, or undefined if loading fails.
+   * Returns an object that holds the tracer for the rule's spans. If the owner is a probe, this method first
+   * loads the probe if necessary, and returns undefined if loading fails.
    */
   context(): { readonly tracer: Tracer } | undefined;
   /** Creates the gate for one selected function. Without a gate, every call is traced. */
@@ -49,10 +49,11 @@ export interface RuleStatus {
 }
 
 /**
- * The run-time state of one rule. `probewright export` writes an instrumented copy of a package, and that
- * copy may pass its `LiveRule` objects to a different version of Probewright (see `RuleLookup` in
- * `runtime/site.ts`). That version reads `config`, `owner` and `functionOf`, so those members must stay
- * compatible.
+ * The run-time state of one rule.
+ *
+ * Keep `config`, `owner` and `functionOf` compatible between versions of Probewright. The command
+ * `probewright export` writes a copy of a package with tracing built in. That copy creates its own `LiveRule`
+ * objects, and a different version of Probewright may read those three members from them.
  */
 export class LiveRule {
   readonly config: RuleConfig;
@@ -79,17 +80,17 @@ export class LiveRule {
   }
 
   /**
-   * Whether files are rewritten for this rule as they load. Rewriting continues if the rule is disabled
-   * later, because a file can be rewritten only while it loads. Otherwise, a file that loads while the rule
-   * is disabled would stay untraced after the rule is enabled again.
+   * Whether files are rewritten for this rule as they load. Disabling the rule does not stop the rewriting. A
+   * file can be rewritten only while it loads, so a skipped file would stay untraced after the rule is
+   * enabled again.
    */
   isApplied(): boolean {
     return this.#isApplied && !this.#isClosed && this.#failure === undefined;
   }
 
   /**
-   * Enables or disables the rule. Without an argument, restores the configured state. The caller must then
-   * call `ruleRegistry.changed()`.
+   * Enables or disables the rule. Without an argument, restores the configured state. This method does not
+   * notify the rule registry, so the caller must call the registry's `changed()` afterwards.
    */
   setEnabled(on = this.config.enabled): void {
     this.#isSwitchedOn = on;
@@ -130,8 +131,8 @@ export class LiveRule {
   }
 
   status(): RuleStatus {
-    // Files may be rewritten on Node's loader thread, and its messages about their matches may still be
-    // queued.
+    // Node's loader thread may rewrite files too, and it reports their matches in messages. Read any queued
+    // messages first, so that `#matches` is up to date.
     this.#registry.drain();
     const matches = [...this.#matches.values()].flat().map((match) => ({ ...match }));
     const { id } = this.config;

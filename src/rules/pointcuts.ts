@@ -70,15 +70,16 @@ export function mayMatchText(condition: Condition, text: { includes(part: string
 }
 
 /**
- * Matches the names in a leaf that can select code even if the file lacks some of the name's words. These are
- * globs with alternatives, such as `{get,set}User`, and the placeholder `<anonymous>`.
+ * Matches a name whose words need not all appear in the file: a glob with alternatives, such as
+ * `{get,set}User`, or the placeholder `<anonymous>`.
  */
 const OPTIONAL_WORDS = /[{[(|<]/;
 
 /** Returns a word that a file must contain for the leaf to match in it, or `''` if there is no such word. */
 function getRequiredWord({ kind, value }: Leaf): string {
   if (kind === 'directive') return value;
-  // `within` can match a generated name such as `items.map callback`, whose words need not be in the source.
+  // `within` names an enclosing function. An anonymous function gets a name such as `items.map callback`,
+  // whose words need not be in the source. `nth` is a position, not a name.
   if (kind === 'within' || kind === 'nth') return '';
   let name = value;
   if (kind === 'passed-to') name = value.split(' ')[0] as string;

@@ -44,20 +44,22 @@ export interface AheadOfTimeOptions {
   /** The path that spans report for the file. */
   readonly path: string;
   /**
-   * Set only by bundler plugins. If a compiler processed the file before the rewriter, returns that
-   * compiler's source map as JSON. When this function is set, the rewriter does not merge that map into its
-   * own source map, because the bundler merges them.
+   * Returns, as JSON, the source map of a compiler that processed the file before the rewriter, if there is
+   * one.
+   *
+   * Only bundler plugins set this function. A bundler merges the source maps of its plugins itself, so when
+   * this function is set, the rewriter does not merge the compiler's map into the map that it generates.
    */
   earlierMap?(): string | undefined;
   /**
-   * Set if the user turned on the `conceal` option. Returns a copy of `table` in which the app's names
-   * and paths are replaced with hashes. Wherever the inserted code repeats a function's name, it uses the
-   * hash too.
+   * Returns a copy of `table` in which the app's names and paths are replaced with hashes. The rewriter also
+   * uses these hashes for the function names in the code that it inserts. Set only if the user turned on the
+   * `conceal` option.
    */
   readonly conceal?: ((table: SiteTable) => SiteTable) | undefined;
   /**
-   * If set, the inserted code reaches the runtime by importing `sitesOf` from the module `specifier`, instead
-   * of through `RUNTIME_GLOBAL`.
+   * If set, the inserted code reaches the runtime by importing the module `specifier`, instead of through
+   * `RUNTIME_GLOBAL`.
    */
   readonly runtime?: {
     readonly specifier: string;
@@ -76,7 +78,7 @@ export interface OriginalSource {
   readonly isEmbedded: boolean;
 }
 
-/** The line and the column count from 1. */
+/** A position in a source file. The line and the column count from 1. */
 export interface SourceLocation {
   readonly path: string;
   readonly line: number;
@@ -153,6 +155,10 @@ export interface TransformSettings {
   readonly ownFolder: string;
   /** The folder that contains the cache. Undefined disables caching. */
   readonly cacheIn: string | undefined;
-  /** The packages that probes target. A warning is printed if a loaded file is a bundle that contains any. */
+  /**
+   * The names of the packages that probes instrument. Unless Probewright's bundler plugin is used, a probe
+   * cannot instrument a package that a bundler has inlined. A warning is therefore printed if one of these
+   * packages is found inside a loaded bundle.
+   */
   readonly libraries?: readonly string[];
 }

@@ -26,9 +26,10 @@ const MAX_PROBLEMS_PER_FILE = 10;
 const APP_LOAD_TIME_MS = 60_000;
 
 /**
- * Holds all the rules of the process. A rule, from `.otel.yml` or a probe, selects functions to trace, and
- * the module hooks rewrite the files that contain them as they load. The registry passes the current rules to
- * those hooks, and the rewritten functions look their rules up here when they run.
+ * Holds all the rules of the process. A rule comes from `.otel.yml` or a probe, and selects functions to
+ * trace. The registry passes the rules to the agent's module loader hooks. When a file with a selected
+ * function loads, the hooks rewrite the function to add tracing. A rewritten function looks its rules up in
+ * the registry when it runs.
  *
  * There is a single registry, because each file is rewritten once, for all rules together.
  */
@@ -41,8 +42,8 @@ class RuleRegistry {
    */
   rewritesOnLoad = true;
   /**
-   * The packages that probes target. If a loaded file is a bundle that has one of them inlined, the probe
-   * cannot reach that package, and a warning is printed.
+   * The names of the packages that probes instrument. A probe cannot instrument a package that is inlined in
+   * a bundle, so the module hooks warn if they find one of these packages in a bundle.
    */
   libraries: readonly string[] = [];
   #rules: LiveRule[] = [];
@@ -140,8 +141,8 @@ class RuleRegistry {
     // `rules` defaults to this registry. The instrumented files that the `probewright export` command writes
     // pass their own rules instead.
     const value = (_mark: string, table: SiteTable, rules: Runtime.RuleLookup = this) => {
-      // A relative path means that the file was rewritten at build time. The hooks have then not reported its
-      // matches, so record them here.
+      // A relative path means that the file was rewritten at build time, and not by the module hooks. No
+      // report arrives for such a file, so record here which of its functions the rules matched.
       if (!isAbsolute(table.path)) this.#handleReport({ ...table, problems: [] });
       return (require('#dist/rule-runtime') as typeof Runtime).createSites(table, rules);
     };
@@ -165,7 +166,10 @@ class RuleRegistry {
     setTimeout(check, APP_LOAD_TIME_MS).unref();
   }
 
-  /** Records a rewritten file's matches on their rules, and prints its problems. */
+  /**
+   * Records on each rule the places (`sites`) that it matched in a rewritten file, and prints the file's
+   * problems as warnings.
+   */
   #handleReport({ path, sites, problems }: FileReport): void {
     if (this.#settings) this.#processedFiles?.add(path);
     for (const rule of sites.length > 0 ? this.#rules : []) {

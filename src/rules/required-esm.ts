@@ -1,7 +1,7 @@
-// On Node 20, when an ES module is loaded with `require`, its imports bypass all module hooks. On 20.19.0 the
-// required .mjs file bypasses them too. Tracing rules and `//otel:span` comments work by rewriting a file in
-// those hooks, so they have no effect on such files. This module finds the files afterwards and warns the
-// user.
+// Probewright applies tracing rules and `//otel:span` comments by rewriting files in Node's module hooks. On
+// Node 20, when an ES module is loaded with `require`, the files that it imports bypass those hooks. On
+// 20.19.0, so does the required .mjs file itself. Such files are not traced, so this module finds them
+// afterwards and warns the user.
 import { existsSync, readFileSync, realpathSync } from 'node:fs';
 import { sep } from 'node:path';
 import { pathToFileURL } from 'node:url';
@@ -18,8 +18,9 @@ const RELATIVE_IMPORT =
 const MAX_LISTED_FILES = 3;
 
 /**
- * Warns about the app's ES modules that should have been rewritten but are missing from `processedFiles`, the
- * files that the hooks have processed.
+ * Checks the app's ES modules that were loaded with `require`, and the files that they import by a relative
+ * path. Warns about each file that needed rewriting but bypassed the module hooks. `processedFiles` holds the
+ * files that did pass through the hooks.
  */
 export function warnAboutRequiredEsm(settings: TransformSettings, processedFiles: ReadonlySet<string>): void {
   const isAppFile = (path: string) => !path.includes(`${sep}node_modules${sep}`);

@@ -25,13 +25,14 @@ export function findSourceMapUrl(source: string | Buffer): string | undefined {
 }
 
 /**
- * Removes the source map comment from the end of instrumented code. `code` must end with such a comment, as
- * the output of `rewriter/output.ts` always does.
+ * Removes the source map comment from the end of instrumented code. `code` must end with such a comment.
+ * Probewright appends that comment to every file that it instruments.
  */
 export const withoutMap = (code: string): string => code.slice(0, code.lastIndexOf('//# '));
 
 /**
- * Returns a file's source map as JSON, with `sources` relative to that file. Returns undefined on any error.
+ * Returns, as JSON, the source map at `url` for the compiled file at `path`. Relative entries of `sources`
+ * are made relative to that file. Returns undefined on any error.
  */
 export function readSourceMap(url: string, path: string): string | undefined {
   try {

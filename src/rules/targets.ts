@@ -19,8 +19,8 @@ export interface CallFacts {
   readonly kind: 'function-call' | 'new';
   readonly imported: Imported;
   /**
-   * The names of the enclosing functions, innermost first. An anonymous function is described by where it is
-   * written, as in `router.post /users`.
+   * The names of the enclosing functions, innermost first. An anonymous function is named after its place in
+   * the code: the callback of `router.post('/users', …)` is `router.post /users`.
    */
   readonly within: readonly string[];
 }

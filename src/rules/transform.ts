@@ -1,7 +1,8 @@
-// The source transform that the module hooks call for every loaded file, on the app's thread or Node's loader
-// thread. It inserts tracing code into the functions that rules (from `.otel.yml` or probes) select. A rule's
-// pointcut is a boolean expression whose leaves are tests such as `file: src/*.js`. A directive is a comment
-// such as `//otel:span`.
+// Inserts tracing code into the functions that the rules of `.otel.yml` or of a probe select. The module
+// hooks call this transform for every loaded file, on the app's thread or on Node's loader thread.
+//
+// A rule selects functions with a "pointcut": a boolean expression whose leaves are tests such as
+// `file: src/*.js`. A `directive` test selects the functions below a given comment, such as `//otel:span`.
 //
 // Most files match no rule, so the transform rejects them cheaply, by path and then by a text search. Only
 // the remaining files are parsed.
@@ -40,13 +41,17 @@ const MIN_BUNDLE_LENGTH = 50_000;
 const BUNDLED_FILE =
   /^(?:\/\/ |\/\/#region |\/\*\*\*\/ ")[^\s"]{0,300}node_modules\/((?:@[\w.-]+\/)?[\w.-]+)\//gm;
 
-/** Creates the transform for a set of rules. `ahead` is provided when files are rewritten at build time. */
+/**
+ * Creates the transform for a set of rules. If files are rewritten ahead of time, as by a bundler plugin,
+ * `ahead` returns the rewriting options for each file.
+ */
 export function createTransform(
   settings: TransformSettings,
   ahead?: (path: string) => AheadOfTimeOptions,
 ): Transform<FileReport> {
   const { rules, appFolder, ownFolder, cacheIn, libraries = [] } = settings;
-  // A rule applies to a dependency only if one of its `import-path` leaves matches the file.
+  // A rule applies to a file of a dependency only if it names that file in an `import-path` test. A negated
+  // test does not count.
   const importPathLeaves = new Map(
     rules.map((rule) => [rule, positiveLeaves(rule.pointcut).filter(({ kind }) => kind === 'import-path')]),
   );
@@ -115,8 +120,9 @@ export function createTransform(
 }
 
 /**
- * Returns an object for searching a file's text. A compiler may have removed the file's comments, so if a
- * directive is not in the text, `includes` also searches the original sources through the source map.
+ * Returns an object whose `includes` method searches a file's text. A compiler may have removed the file's
+ * comments. So if the search is for one of `directives` and fails, `includes` also searches the original
+ * files that the source map lists.
  */
 function withRemovedDirectives(
   text: string | Buffer,
@@ -135,9 +141,9 @@ function withRemovedDirectives(
 }
 
 /**
- * Returns a warning if the file is a bundle that contains libraries that probes target. Probes cannot
- * instrument those unless the bundle is built with Probewright's plugin. The check relies on `BUNDLED_FILE`
- * labels, so it misses minified bundles.
+ * Returns a warning if the file is a bundle that contains any of `libraries`, the packages that probes
+ * instrument. A probe cannot reach a bundled library unless the bundle was built with Probewright's plugin.
+ * The check looks for `BUNDLED_FILE` labels, so it misses minified bundles.
  */
 function findBundledLibraryProblems(
   text: string | Buffer,

@@ -51,8 +51,9 @@ function findFlusher(): Flusher | undefined {
 }
 
 /**
- * The result of a flush when the agent has not started the SDK: success if no tracer provider is registered,
- * as there is nothing to flush, and otherwise a warning and failure.
+ * Returns the result of a flush when the agent has not started the SDK. If no tracer provider is registered,
+ * there is nothing to flush, and the result is true. Otherwise the app has its own SDK, which Probewright
+ * cannot flush, so this function warns and returns false.
  */
 function flushWithoutAgent(): boolean {
   if (!globals[API_REGISTRY]?.trace) return true;

@@ -1,7 +1,7 @@
-// Tracks open operations (an `Operation` is a span plus its duration metric), so that their spans are
-// exported even if nothing ever ends them. That happens when the app stops reading a stream or cursor, or
-// when a probe is disabled in the middle of a call. Such an operation is first "idle". If it stays idle until
-// its timeout, it counts as "abandoned", and this module ends it.
+// Tracks open operations, so that their spans are exported even if nothing ever ends them. (An `Operation` is
+// a span plus its duration metric.) An operation may never end if the app stops reading a stream or cursor,
+// or if a probe is disabled in the middle of a call. An operation that is at such risk is called "idle". If
+// it stays idle until its timeout, it counts as "abandoned", and this module ends it.
 //
 // An `Operation` references the app's request through its context and listeners, so keeping it in a list
 // would leak the request. The three lists below (`active`, `idle` and `finishing`) hold only an
@@ -55,9 +55,9 @@ export class OperationRecord implements ListNode<OperationRecord> {
   /** The `performance.now()` at which an idle operation counts as abandoned. */
   idleUntil = 0;
   /**
-   * A weak reference to the full `Operation`, set only if that has `onEnd` listeners and has been idle. An
-   * abandoned operation is ended through this reference, so that its listeners run, unless it has been
-   * garbage-collected.
+   * A weak reference to the full `Operation`, so that its `onEnd` listeners can run if it is abandoned. It is
+   * set only for an operation that has such listeners and has been idle. If the `Operation` has been
+   * garbage-collected, the span is ended without running the listeners.
    */
   operation: WeakRef<Endable> | undefined;
   /** Functions to run when the operation ends. They must not reference the app's objects. */
@@ -105,9 +105,9 @@ const active = new LinkedList<OperationRecord>();
 /** Operations that may never end, because they wait for the app or their probe has been disabled. */
 const idle = new LinkedList<OperationRecord>();
 /**
- * Operations whose probe has been disabled, but has declared with `endsWhileDisabled` that it will still end
- * them. They therefore have no timeout. Any that are still open when the process exits, for example because
- * the probe was then removed altogether, are ended at exit.
+ * Operations whose probe has been disabled, and that were created with `endsWhileDisabled`. That flag means
+ * that the probe will still end them, so they have no timeout. Any that are still open when the process exits
+ * are ended then.
  */
 const finishing = new LinkedList<OperationRecord>();
 // A timer retains the async context in which it was created. Creating the sweep timer in this resource's
@@ -151,7 +151,7 @@ function trackFinishing(record: OperationRecord): void {
   if (!sweepTimer) outsideRequests.runInAsyncScope(startSweeping);
 }
 
-/** Ends the operations that are idle, or whose probe has been disabled. */
+/** Ends every operation in the `finishing` and `idle` lists, without waiting for any timeout. */
 export function endOperationsAtExit(): void {
   for (const record of finishing.toArray()) endAbandoned(record);
   endIdleOperations(Number.POSITIVE_INFINITY);

@@ -25,8 +25,8 @@ export interface SpanStart {
 export const START_OPERATION: unique symbol = Symbol('start the span of an operation');
 
 /**
- * The agent's own tracer. It computes a span's attributes only if the span is recorded, or a sampler reads
- * them.
+ * The agent's own tracer. If `start.attributes` is a function, this tracer calls it only when the span is
+ * recorded or a sampler reads the attributes.
  */
 export interface OperationTracer {
   [START_OPERATION](start: SpanStart, parent: Context, startTime: number): Span;

@@ -133,8 +133,8 @@ export function readLogs(body: Json): ReceivedLog[] {
 }
 
 /**
- * Flattens a request's three levels (resources, scopes and items), and adds its resource and scope to each
- * item.
+ * A request groups its items (spans, metrics or log records) by resource and then by scope. Returns the items
+ * as one flat list, in which each item has `resource` and `scope` fields.
  */
 function flattenItems<Item>(
   resourceGroups: Json,

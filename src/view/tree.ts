@@ -14,7 +14,7 @@ interface OpenTrace {
   timer?: NodeJS.Timeout;
 }
 
-/** Once all spans of a trace have ended, how long to wait for a follow-up span before printing the trace. */
+/** When all spans of a trace have ended, how long to wait before printing it, in case another span starts. */
 const FOLLOW_UP_WAIT_MS = 50;
 /**
  * While a trace still has running spans, how long to wait after a span has ended. If no other span ends in
@@ -44,7 +44,7 @@ export class TreeProcessor implements SpanProcessor {
     trace.running--;
     trace.ended.push(toDrawn(span));
     clearTimeout(trace.timer);
-    // A worker thread may be terminated at any moment, so it does not wait for a follow-up span.
+    // A worker thread may be terminated at any moment, so it prints a trace as soon as no span is running.
     if (trace.ended.length >= MAX_SPANS || (!isMainThread && trace.running <= 0)) {
       this.#draw(traceId);
       return;

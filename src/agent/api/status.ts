@@ -9,9 +9,9 @@ export function publishStatus(read: () => ProbeStatus[]): void {
 }
 
 /**
- * Returns the state of each probe, and of each rule (such as an entry under `instrumentation` in
- * `.otel.yml`), in the agent that `probewright/register` or a bundle has started. Returns an empty array if
- * no agent is running.
+ * Returns the state of each probe and each rule in the running agent. A rule selects functions to trace, as
+ * the entries under `instrumentation` in `.otel.yml` do. Returns an empty array unless an agent has been
+ * started, either by `probewright/register` or by an app built with Probewright's bundler plugin.
  *
  * @example
  * console.table(status().filter(({ state }) => state !== 'waiting'));

@@ -35,13 +35,13 @@ export interface BuildData {
   readonly use: readonly string[];
   /** The ids, targets and option declarations of the probes that the `use` modules export. */
   readonly usedManifests: readonly Manifest[];
-  /** The ids of the rules that probes and instrumentation packages declare. */
+  /** The ids of the rules that come from probes or from packages listed under `use`, and not from the app. */
   readonly foreignRuleIds: readonly string[];
   /** The ids of the rules in the app's own configuration. */
   readonly ownRuleIds: readonly string[];
   /**
-   * Whether the bundle was built with the `conceal` option, which replaces names with hashes. Its rule ids
-   * and specifiers then cannot be compared with those in `.otel.yml` at run time.
+   * Whether the plugin's `conceal` option was on. That option hashes the rule ids and empties `use`, so
+   * neither can be compared with `.otel.yml` at run time.
    */
   readonly isConcealed?: boolean;
 }
@@ -59,11 +59,11 @@ export type BundledRule = Pick<RuleConfig, 'id' | 'enabled' | 'spans'> & {
 };
 
 /**
- * The probes, `use` modules and advice in a bundle. They are imported after the agent has started, so that
- * the libraries they import are instrumented too.
+ * The parts of a bundle that are added after the agent has started. The `use` modules and the advice modules
+ * are imported only then, so that the libraries they import are instrumented too.
  */
 export interface Extras {
-  /** The ids of the built-in probes that need no npm package, such as `http`. */
+  /** The ids of the bundled built-in probes that work without any npm package, such as the `http` probe. */
   readonly probes: readonly string[];
   /** The exports of each module listed under `use`, with its options. */
   readonly used: readonly (readonly [namespace: Values, options: Values | undefined])[];
@@ -152,9 +152,8 @@ function warnOfMissingCode(data: BuildData, use: readonly UseEntry[], rules: rea
 function toRuleConfig(rule: BundledRule, modules: readonly Values[]): RuleConfig {
   const functions = rule.functions.map(({ when, module, name }) => {
     const advise = getExportedFunction(modules[module] as Values, name);
-    // The agent assumes that advice whose `target` is a function belongs to a probe, and calls it with the
-    // probe's context as an extra last argument. Advice from `.otel.yml` does not expect that argument, so
-    // drop it.
+    // When `target` is a function, the agent calls it with an extra last argument, which is meant for advice
+    // that a probe declares. Advice from `.otel.yml` does not expect that argument, so drop it.
     return { when, target: (...args: unknown[]) => advise(...args.slice(0, -1)), report: warn };
   });
   return { ...rule, functions, pointcut: false, folder: '', report: warn };

@@ -3,9 +3,9 @@ import { listenToProcess } from '../../base/process-events.js';
 import type { ProbeStatus } from '../../instrumentation/status.js';
 
 /**
- * Implements `debug: true` in `.otel.yml`. Prints at once which probes and rules are disabled, and prints at
- * exit which probes and rules never found anything to trace. A rule is an entry in `.otel.yml` that selects
- * functions to trace.
+ * Implements `debug: true` in `.otel.yml`. Prints at once which probes and rules are disabled. At exit,
+ * prints which probes never attached to a library, and which rules matched nothing. A rule is an entry in
+ * `.otel.yml` that selects functions to trace.
  */
 export function explainStatus(status: () => ProbeStatus[]): void {
   for (const row of status().filter(({ state }) => state === 'disabled')) {

@@ -13,8 +13,8 @@ export interface ExportCheck {
 }
 
 /**
- * The sampler may drop the test span, so up to this many are started until one is sampled. That is enough for
- * a sampling ratio of one in a thousand.
+ * The most test spans to start while waiting for the sampler to keep one. This many is enough for a sampling
+ * ratio of one in a thousand.
  */
 const ATTEMPTS = 20_000;
 

@@ -12,8 +12,8 @@ const JEST = 'jest-runtime';
  */
 export function warnOfIncompatibilities(hasCustomProbes: boolean): void {
   intercept({
-    // Only the loading of these packages is of interest. No version matches this range, so the module hooks
-    // call `onPackage` but leave the packages' modules untouched.
+    // This check only needs to know when these packages load. No version satisfies `>=0 <0`, so `intercept`
+    // calls `onPackage` for each copy of the packages, but does not modify their modules.
     watches: () => [API, JEST].map((name) => ({ package: name, versions: '>=0 <0' })),
     onPackage(copy) {
       if (copy.name === API) warnOfNewerApi(copy, hasCustomProbes);
@@ -28,7 +28,7 @@ export function warnOfIncompatibilities(hasCustomProbes: boolean): void {
 
 /**
  * Warns if a loaded copy of the API is incompatible with the copy that registered the global providers,
- * usually because the loaded copy is newer. Spans that are created through it would be dropped silently.
+ * usually because the loaded copy is newer. Spans created through the loaded copy would be dropped silently.
  */
 function warnOfNewerApi({ version, root }: PackageCopy, hasCustomProbes: boolean): void {
   const registered = globals[API_REGISTRY]?.version;

@@ -10,8 +10,9 @@ const WARN_AFTER_MS = 60_000;
 
 /**
  * Whether this is a worker thread or a child process. Either runs only part of the app, and so may never load
- * the files that a rule selects. Processes that `cluster` or pm2 started do not count, because they run the
- * whole app.
+ * the files that a rule selects. A child process is recognised by its IPC channel or an inherited
+ * TRACEPARENT. Returns false for a child process that has loaded `cluster` or that pm2 started, which runs
+ * the whole app.
  */
 function isWorkerOrChild(): boolean {
   const isChild = process.send !== undefined || process.env.TRACEPARENT !== undefined;

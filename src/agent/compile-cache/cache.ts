@@ -103,8 +103,9 @@ function compileCacheIn(parent: string): CompileCache {
     const source = readFileSync(path);
     const key = keyOf(path, source);
     const cachedData = read(key);
-    // `vm.compileFunction` would make this wrapping unnecessary. But V8 compiles most functions only at their
-    // first call, and only a `vm.Script` can be serialized later, with those functions included.
+    // Use `vm.Script` with a hand-written wrapper, and not `vm.compileFunction`. V8 compiles most functions
+    // only at their first call, so the bytecode must be saved after the file has run. Only `vm.Script` allows
+    // that.
     const wrapped = `(function (exports, require, module, __filename, __dirname) {${source.toString()}\n})`;
     const script = new vm.Script(wrapped, { filename: path, ...(cachedData && { cachedData }) });
     if (!cachedData || script.cachedDataRejected) unsaved?.set(path, { key, script });
@@ -129,7 +130,7 @@ function compileCacheIn(parent: string): CompileCache {
         if (!target.write(key.name, Buffer.concat([data, checksum]))) return;
       }
     } catch {
-      // The next start compiles these files again.
+      // A failure to save is harmless: the next start compiles these files again.
     }
   }
 

@@ -13,9 +13,8 @@ const API = '@opentelemetry/api';
 const LEFT_TO_NODE = ['#dist/dynamic-import', '#dist/loader-thread'];
 
 /**
- * Whether this file was loaded by Node's own module loader. It returns false under Jest, which has its own
- * loader. The compile cache must then stay off, because the files that it runs would bypass Jest's module
- * cache and globals.
+ * Whether this file was loaded by Node's own module loader. Under another loader, such as Jest's, do not use
+ * `createDistRequire`: the files that it loads would bypass that loader's module cache and globals.
  */
 export function isLoadedByNode(): boolean {
   return require.cache?.[__filename] instanceof Module;
@@ -27,8 +26,8 @@ export function isLoadedByNode(): boolean {
  */
 export function createDistRequire(cache: CompileCache): NodeJS.Require {
   /**
-   * The exports of `@opentelemetry/api`. Nearly every file requires it, and Node would resolve the name each
-   * time.
+   * Caches the exports of `@opentelemetry/api`. Nearly every file requires that package, and Node would
+   * otherwise resolve its name each time.
    */
   let api: unknown;
 

@@ -7,10 +7,10 @@ import type { ModuleRequest } from './modules.js';
 import type * as Resolve from './resolve.js';
 
 /**
- * Lists the modules to load for the advice of `rules`. A rule in `.otel.yml` selects functions to trace. Its
- * "advice" is a function of the user's that runs before, after or around the selected functions. The rule
- * refers to the advice by module and export, as in `./advice.js#record`. If the advice cannot be loaded, the
- * rule is marked as failed.
+ * Lists the modules that contain the advice of the enabled `rules`. A rule in `.otel.yml` selects functions
+ * to trace. The rule's "advice" is a user-written function that runs before, after or around the selected
+ * functions, and is named by module and export, as in `./advice.js#record`. If the advice later fails to
+ * load, its rule is marked as failed.
  */
 export function adviceModules(rules: readonly LiveRule[]): ModuleRequest[] {
   const requests: ModuleRequest[] = [];

@@ -1,7 +1,7 @@
-// Loads what the `use` key of `.otel.yml` lists. An entry is either a module, which exports probes or a
-// source of live configuration (`configProvider`), or an instrumentation package. Such a package has an
-// `otel.instrumentation.yml` with rules (which select functions to trace), settings and `use` entries of its
-// own.
+// Loads the entries under the `use` key of `.otel.yml`. There are two kinds of entry:
+// - A module that exports probes, or a `configProvider`, which supplies settings while the app runs.
+// - An instrumentation package, which is a package with an `otel.instrumentation.yml` file. That file can
+//   hold rules that select functions to trace, settings, and further `use` entries.
 import { describeError } from '../../base/diag.js';
 import type { Configuration } from '../../config/configuration.js';
 import { ConfigDocument } from '../../config/document.js';
@@ -15,8 +15,8 @@ import type * as Resolve from './resolve.js';
 import { readUsedExports } from './used-exports.js';
 
 /**
- * What the entries under `use` provide. A package can have `use` entries of its own. In each list below, the
- * items that those nested entries provide come before the items of the package itself.
+ * What the entries under `use` provide. If a package has `use` entries of its own, their items come before
+ * the package's items in each of the lists below.
  */
 export interface Used {
   /** The modules that export probes or a configuration provider. */

@@ -1,7 +1,7 @@
-// The code behind `--import` and `--require probewright/register`. It decides whether the agent runs in this
-// thread, and then loads the rest. The agent does not run in tools such as npm or tsc, which inherit
-// NODE_OPTIONS too. This file and its imports are compiled for Node 12, so that an unsupported version of
-// Node gets a warning and not a syntax error.
+// Implements the `probewright/register` preload, for both `--import` and `--require`. It decides whether the
+// agent runs in this thread, and if so loads the agent. The agent does not run in tools such as npm or tsc,
+// although they inherit the flag through NODE_OPTIONS. This file and its imports are compiled for Node 12, so
+// that an unsupported version of Node gets a warning and not a syntax error.
 import { realpathSync } from 'node:fs';
 import Module from 'node:module';
 import { dirname, join, sep } from 'node:path';
@@ -28,10 +28,10 @@ export async function preload(importer?: Importer): Promise<void> {
   if (!importer && !threads.isMainThread) {
     // Node's loader thread runs `--require` preloads too. It has no parent port.
     if (!threads.parentPort) return;
-    // The agent must not start in a worker that runs a tool such as a compiler. That check needs the worker's
-    // entry file, which is not known until Node calls `Module.runMain`, so wait until then. The exception is
-    // a worker with data under `WORKER_BOOTSTRAP_KEY`: the parent thread's agent sets that data only after it
-    // has made the same check.
+    // `start` checks the worker's entry file, so as to skip tools such as compilers. The entry file is not
+    // known until Node calls `Module.runMain`, so wait until then. There is no need to wait if
+    // `WORKER_BOOTSTRAP_KEY` has data: the parent thread's agent sets it only for a worker that is not a
+    // tool.
     if (!threads.getEnvironmentData?.(WORKER_BOOTSTRAP_KEY)) return beforeMain(() => void start(undefined));
   }
   return start(importer);
@@ -53,8 +53,8 @@ async function start(importer: Importer | undefined): Promise<void> {
   const starting = startAgent(importer).catch((error) =>
     warnUntraced(`could not start: ${String(error?.message).split('\n')[0]}`),
   );
-  // Under `--require`, the app would start running at the first `await`. Skip the `await` in that case, so
-  // that `removeInjectedFlag` runs before the app does.
+  // Node does not wait for a `--require` preload, so the app would run before any code after an `await`.
+  // Skip the `await` in that case, so that `removeInjectedFlag` runs before the app does.
   if (importer) await starting;
   removeInjectedFlag(preloaded);
 }
@@ -71,8 +71,9 @@ async function startAgent(importer: Importer | undefined): Promise<void> {
 function describePreload(kind: Preload['kind']): Preload {
   const url = pathToFileURL(join(ROOT, 'register.mjs')).href;
   const target = kind === 'import' ? url : join(ROOT, 'register.cjs');
-  // The value for a flag that the agent adds to a child process. It resolves to the same file as `target`,
-  // but no user would spell it this way, so `removeInjectedFlag` in the child can recognize it.
+  // When the agent adds `--import` or `--require` to a child process, it uses this value. The value resolves
+  // to the same file as `target`, but no user would spell it this way. So `removeInjectedFlag` in the child
+  // can tell the agent's flag from the user's.
   const injectedTarget = kind === 'import' ? `${url}?lent` : [ROOT, '.', 'register.cjs'].join(sep);
   return { kind, target, lentTarget: injectedTarget, isBystander: isToolingProcess, asNodeOption };
 }
@@ -85,7 +86,8 @@ function isToolingProcess(file: string | undefined): boolean {
   try {
     const path = realpathSync(file as string);
     const entry = path.replace(/\\/g, '/');
-    // If `probewright run` were traced, it would create a span for each export request that it receives.
+    // Probewright's own CLI counts as a tool. `probewright run` receives the app's telemetry, and if it were
+    // traced, it would create a span for each export request.
     const isOurCommand =
       path === join(ROOT, 'cli.mjs') || entry.endsWith('/node_modules/probewright/cli.mjs');
     return isOurCommand || isTooling(entry);

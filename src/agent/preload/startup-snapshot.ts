@@ -1,12 +1,13 @@
-// Works around a bug in Node 22 and 24. If the process started from a snapshot (`--snapshot-blob`) that
-// contains Node's stream binding, as any snapshot with a main function does, a worker thread that loads
-// `node:net` aborts the process. The agent exports telemetry from a worker thread that needs `node:net`, so
-// it does not start in such a process.
+// Works around a bug in Node 22 and 24: a worker thread that loads `node:net` aborts the process. The bug
+// occurs only if the process started from a snapshot (`--snapshot-blob`) that contains Node's internal
+// `stream_wrap` binding. Every snapshot with a main function contains that binding. The agent exports
+// telemetry from a worker thread that needs `node:net`, so the agent does not start in such a process.
+//
 // Keep this file compatible with old versions of Node, which load it before the agent's version check.
 import threads from 'node:worker_threads';
 import { WORKER_BOOTSTRAP_KEY } from '../../base/preload.js';
 
-/** Node 20 and 26 do not have the bug. The odd-numbered versions in between are assumed to have it. */
+/** Node 20 and 26 do not have the bug. Node 21, 23 and 25 are assumed to have it, like 22 and 24. */
 const FIRST_AFFECTED_MAJOR = 21;
 const LAST_AFFECTED_MAJOR = 25;
 const SNAPSHOT_FLAG = /(^|[\s"])--snapshot[-_]blob\b/;
@@ -32,8 +33,9 @@ export function isUnsafeSnapshot(report: (reason: string) => void): boolean {
 }
 
 function mayHoldStreamBinding(): boolean {
-  // A worker cannot tell what the snapshot contains. But `WORKER_BOOTSTRAP_KEY` is set only by an agent in
-  // the parent thread, and that agent would not have started if the snapshot were unsafe.
+  // A worker cannot tell what the snapshot contains, so it assumes the worst unless the agent is running in
+  // the parent thread. That agent would not have started with an unsafe snapshot. A worker knows that the
+  // parent's agent is running if there is data under `WORKER_BOOTSTRAP_KEY`.
   if (!threads.isMainThread) return !threads.getEnvironmentData(WORKER_BOOTSTRAP_KEY);
   const { moduleLoadList } = process as { moduleLoadList?: string[] };
   return moduleLoadList?.includes('Internal Binding stream_wrap') ?? true;

@@ -26,9 +26,9 @@ export class LiveSettings {
     if (bundled) this.#bundled.push(bundled);
     this.#manager = manager;
     this.#resolved = resolved;
-    // `#apply` warns about each ineffective setting whose value differs from `#applied`. For example,
-    // `sampling.ratio` has no effect when OTEL_TRACES_SAMPLER is set. Deployments often override the ratio
-    // that way on purpose, so put the initial ratio in `#applied` to avoid the warning at startup.
+    // `#apply` warns if a setting differs from `#applied` but has no effect. For example, `sampling.ratio`
+    // has no effect when OTEL_TRACES_SAMPLER is set. Deployments often override the ratio that way on
+    // purpose. To avoid a warning at startup, treat the initial ratio as already applied.
     this.#applied = { samplingRatio: this.#merged().samplingRatio };
     this.#apply();
   }
@@ -44,8 +44,9 @@ export class LiveSettings {
   }
 
   /**
-   * Adds the settings embedded in a bundle. Applying them also starts any probes that the bundle has just
-   * added with `ProbeManager.add`.
+   * Adds the settings embedded in a bundle. The caller has just added the bundle's probes to the
+   * `ProbeManager`. Applying the settings starts those probes, so `#apply` runs even if `settings` is
+   * undefined.
    */
   addBundled(settings?: Settings): void {
     if (settings) this.#bundled.push(settings);

@@ -1,7 +1,9 @@
-// Applies edits of `.otel.yml` to the running process. This module is loaded only with `watch: true`. Some
-// edits change which code is loaded or how it is rewritten, and so need a restart: a change of `use` (the
-// list of extra probe modules) or `rewriting`, and a new or changed rule (an entry under `instrumentation`,
-// which selects functions to trace).
+// Applies edits of `.otel.yml` to the running process. This module is loaded only with `watch: true`.
+//
+// The following edits need a restart, because they affect which code is loaded or how it is rewritten:
+// - a change of `use`, the list of extra probe modules;
+// - a change of `rewriting`;
+// - a new or changed rule. A rule is an entry under `instrumentation` that selects functions to trace.
 import { existsSync } from 'node:fs';
 import { debug, describeError, printLine } from '../../base/diag.js';
 import { Configuration, type ResolvedSettings } from '../../config/configuration.js';
@@ -55,8 +57,8 @@ export function watchConfiguration(file: string, options: WatchOptions): void {
       for (const mistake of newMistakes.slice(0, MAX_PRINTED_MISTAKES)) {
         printLine(`${withoutOutcome(mistake)}; the edit is not applied, and the last good settings stay`);
       }
-      // If `use` has gained a probe, that probe is not loaded until a restart, so its settings may be what
-      // was reported as mistakes.
+      // A probe that was just added to `use` is not loaded until a restart. Until then its settings are
+      // reported as mistakes, so tell the user that a restart is needed.
       if (hasUseChanged) printLine(`${file}: the change of use needs a restart`);
       return;
     }

@@ -3,8 +3,8 @@ import { dirname, sep } from 'node:path';
 import { isModuleNamespaceObject } from 'node:util/types';
 
 /**
- * If more files than this are already loaded, `mayHaveImportedEsm` returns true without reading them. Reading
- * them would take longer than the agent's search for loaded ES modules, which a result of false would skip.
+ * The most files that `mayHaveImportedEsm` reads. With more files loaded, it simply returns true, because
+ * reading them all would take longer than the search for loaded ES modules that it tries to avoid.
  */
 const MAX_FILES = 50;
 const PRELOAD_FLAG = /(?<=^|\s)(?:--import|--require|-r)(?=[\s=])/g;
@@ -18,8 +18,8 @@ export function mayHaveImportedEsm(isImported: boolean): boolean {
   const flags = `${process.env.NODE_OPTIONS ?? ''} ${process.execArgv.join(' ')}`;
   const preloads: string[] = flags.match(PRELOAD_FLAG) ?? [];
   if (preloads.length === 1) return false;
-  // Node runs every `--require` before any `--import`. So if the agent is the sole `--import`, or is itself a
-  // `--require`, then every preload that ran before it was a `--require`.
+  // Node runs every `--require` before any `--import`. So only `--require` preloads have run so far if the
+  // agent is the sole `--import`, or if a `--require` loaded the agent.
   const importCount = preloads.filter((flag) => flag === '--import').length;
   const followsOnlyRequires = isImported ? importCount === 1 : importCount < preloads.length;
   if (!followsOnlyRequires) return true;

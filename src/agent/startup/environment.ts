@@ -6,7 +6,7 @@ import { operatorVariables } from './operator.js';
 
 type Variables = readonly (readonly [name: string, value: string | undefined])[];
 
-/** What the agent passes to each worker thread: the app, and the `OTEL_*` and `PROBEWRIGHT_*` variables. */
+/** Passed to each worker thread: the parent's app, and its `OTEL_*` and `PROBEWRIGHT_*` variables. */
 interface ParentEnvironment {
   readonly app: App;
   readonly variables: Variables;
@@ -62,8 +62,9 @@ export function prepareEnvironment(): StartupEnvironment {
 }
 
 /**
- * Returns the variables that pm2 is going to set for the app. Values that are objects are pm2's own data, and
- * are left out. NODE_OPTIONS is left out too, because this process was not started with pm2's value for it.
+ * Returns the environment variables that pm2 is going to set for the app. pm2 mixes them with its own data,
+ * so values that are objects are left out. NODE_OPTIONS is left out too, because Node has already started
+ * and pm2's value has no effect on this process.
  */
 function pm2ClusterVariables(variables: Record<string, unknown> = {}): Variables {
   return Object.entries(variables)

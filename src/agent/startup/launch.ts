@@ -29,13 +29,14 @@ export interface Launch {
    */
   readonly owner: RuleOwner;
   /**
-   * Makes this agent available to the public `status()` function, and to any app bundle that loads later and
-   * must share the agent. Call it once the probes have started.
+   * Makes this agent available to the public `status()` function. It also lets an app bundle that loads later
+   * find this agent and use it. Call this method once the probes have started.
    */
   publish(manager: ProbeManager, settings: LiveSettings): void;
   /**
-   * Starts watching `.otel.yml` for edits, if it sets `watch: true`. Call it once the extra probe modules
-   * that the file lists under `use` have loaded, because edits are validated against their probes.
+   * Starts watching `.otel.yml` for edits, if the file sets `watch: true`. Call this method only after
+   * loading the probe modules that the file lists under `use`, because validating an edit requires all the
+   * probes.
    */
   watch(settings: LiveSettings, plan: Watch.WatchOptions['plan']): void;
   /** Runs `work` with configuration warnings suppressed. */

@@ -6,15 +6,17 @@ const OTLP = 'OTEL_EXPORTER_OTLP';
 const ON_GRPC_PORT = /^(\w+:\/\/)?[^/]*:4317\/?$/;
 
 /**
- * Returns default environment variables if the OpenTelemetry Operator for Kubernetes has injected this copy
- * of Probewright into the pod. The Operator takes the agent from the container image that an
- * `Instrumentation` resource names. The defaults imitate the Operator's stock Node.js image, so that a
- * resource keeps working when it is switched to Probewright's image.
+ * Returns defaults for environment variables if the OpenTelemetry Operator for Kubernetes has injected this
+ * copy of Probewright into the pod. Otherwise returns an empty list.
+ *
+ * The Operator copies the agent from a container image, which the user names in a Kubernetes
+ * `Instrumentation` resource. The defaults imitate the Operator's standard Node.js image, so that the user
+ * can switch to Probewright's image without changing the rest of that resource.
  */
 export function operatorVariables(): [name: string, value: string][] {
   const variables: [string, string][] = [];
-  // The stock image used to default to gRPC and now defaults to HTTP, so a resource that sets no protocol may
-  // expect either. An endpoint on port 4317 means gRPC.
+  // The standard image used to default to gRPC and now defaults to HTTP, so a user who sets no protocol may
+  // expect either. Choose gRPC if the endpoint is on port 4317, the OTLP/gRPC port.
   for (const signal of ['TRACES', 'METRICS', 'LOGS']) {
     const read = (name: string) => readEnv(`${OTLP}_${signal}_${name}`) ?? readEnv(`${OTLP}_${name}`);
     if (read('PROTOCOL') === undefined && ON_GRPC_PORT.test(read('ENDPOINT') ?? '')) {

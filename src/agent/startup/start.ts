@@ -18,9 +18,9 @@ import { type Launch, launch } from './launch.js';
 import { hideLoaderThread } from './loader-thread.js';
 
 /**
- * Starts the preloaded agent: reads `.otel.yml`, starts the SDK, loads the extra probe modules that the file
- * lists under `use`, then starts the probes and the rules (entries under `instrumentation`, which select
- * functions to trace).
+ * Starts the preloaded agent. It reads `.otel.yml`, starts the SDK, and loads the extra probe modules that
+ * `.otel.yml` lists under `use`. It then starts the probes and the rules. A rule is an entry under
+ * `instrumentation` that selects functions to trace.
  *
  * If `--import` preloaded the agent, `importer` is a function that imports a module, and Node waits for the
  * returned promise before it runs the app. Under `--require`, `importer` is undefined and Node does not wait,
@@ -54,7 +54,8 @@ async function start(
   else useLoader.loadSync();
   const createPlan = () => planAgent(configuration, useLoader.loaded);
   // If some `use` modules are still to be imported, their probes are not known yet, and settings for those
-  // probes would get false "unknown probe" warnings. The settings are validated again at the end.
+  // probes would get false "unknown probe" warnings. So warnings are muted here. The last line of this
+  // function calls `createPlan` again with all modules loaded, and that call does warn.
   const plan = useLoader.isComplete ? createPlan() : launched.withoutWarnings(createPlan);
   const { builtIns, probes, used, resolved } = plan;
   const targets = probes.flatMap(({ definition }) => definition.targets ?? []);
@@ -76,8 +77,8 @@ async function start(
   // are loaded after `manager.start()` has hooked module loading, so that the libraries that they import are
   // instrumented too.
   const advice = canWait ? adviceModules(rules) : requireEach(adviceModules(rules));
-  // Only the app's own rules are expected to match. A package under `use` may have rules for libraries that
-  // this app does not use.
+  // Warn only about the app's own rules that match nothing. A package under `use` may well have rules for
+  // libraries that this app does not use.
   warnOfUnmatchedRules(appRules.filter((rule) => rule.isApplied()));
   warnOfIncompatibilities(used.probes.length > 0);
   if (useLoader.isComplete) launched.watch(settings, plan);

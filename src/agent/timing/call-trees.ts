@@ -1,6 +1,7 @@
-// Aggregates spans into one call tree per route (the name of a server or consumer span), for
-// `probewright suggest`. Each node has a total time, and a self time, which is the part during which none of
-// its descendants ran. The spans themselves are not kept.
+// Aggregates spans into call trees for `probewright suggest`, without keeping the spans themselves. A
+// "request" is a server or consumer span, and its name is its "route". Each route has one call tree. Each
+// node of a tree has a total time and a self time. The self time leaves out the periods in which a descendant
+// ran.
 import { type Context, SpanKind, trace } from '@opentelemetry/api';
 import type { ReadableSpan, Span } from '@opentelemetry/sdk-trace';
 import { createSlot } from '../../base/slot.js';
@@ -13,7 +14,7 @@ import type { TimedNode } from './format.js';
 const MAX_DEPTH = 60;
 /** Once this many routes have been seen, requests for new routes are not recorded. */
 const MAX_ROUTES = 2000;
-/** The most nodes in all call trees together, and also the most requests that are tracked at once. */
+/** The most nodes in all call trees together. The same number limits the unfinished trees in `#open`. */
 const MAX_NODES = 200_000;
 
 /** Measures the time during which at least one of several overlapping activities is running. */
@@ -105,8 +106,8 @@ export class CallTrees {
   }
 
   /**
-   * Returns the call trees. They include spans that are still open outside any request, such as a script's
-   * `main`.
+   * Returns each route with its call tree. Spans outside any request are listed under the route `''`. They
+   * are included even if they are still open, as the span of a script's `main` function may be.
    */
   routes(): [string, TimedNode][] {
     const open = [...this.#open].filter(([, span]) => !isRequest(span));
@@ -150,8 +151,8 @@ export class CallTrees {
 }
 
 /**
- * Called when a child of `parent` starts. Stops the self time of the nearest open ancestor, if it was
- * running.
+ * Called when a child of `parent` starts. Stops the self time of the child's nearest open ancestor, unless
+ * that time is already stopped.
  */
 function pauseSelfTime(parent: Frame, now: number): void {
   for (let frame: Frame | undefined = parent; frame; frame = frame.parent) {

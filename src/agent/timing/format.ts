@@ -13,7 +13,9 @@ export interface TimedSite {
   readonly column: number;
   /** Whether the user already traces the function, through `.otel.yml` or an `//otel:span` comment. */
   readonly isTraced: boolean;
-  /** The number of calls that were counted but not timed, because earlier calls were fast. */
+  /**
+   * The number of calls that were not timed. To limit overhead, only some calls of a fast function are timed.
+   */
   skipped: number;
 }
 

@@ -19,10 +19,14 @@ const ID = 'timing';
 const SCOPE = `probewright/${ID}`;
 const TESTS = ['**/*.{test,spec}.*', '**/{test,tests,__tests__}/**'];
 /**
- * A call that takes at least this long is always worth timing, since a span costs only a few microseconds.
+ * A call that takes at least this long counts as slow. The few microseconds that a span adds do not matter.
  */
 const SLOW_MS = 0.25;
-/** How many fast calls of a function are timed before its calls are only sampled. */
+/**
+ * The initial and maximum allowance of a function. Each timed call uses up one unit, and slow calls earn
+ * units back. Once none is left, the function's calls are only sampled, unless the user already traces the
+ * function.
+ */
 const ALLOWANCE = 200;
 /**
  * When a function's calls are sampled, one in 16 is timed at first. The interval doubles after each timed
@@ -34,8 +38,8 @@ const LONGEST_INTERVAL = 16_384;
 const SAVE_MS = 2000;
 /**
  * Matches the scope name of a Probewright probe or an OpenTelemetry instrumentation, and captures the part
- * after the prefix, such as `http`. The scopes `rules` and `directives` are excluded, because their spans are
- * for functions that the user chose to trace.
+ * after the prefix, such as `http`. `probewright/rules` and `probewright/directives` do not match, because
+ * they are not probes. They are the scopes of spans for functions that the user chose to trace.
  */
 const PROBE_SCOPE = /^(?:probewright\/(?!rules$|directives$)|@opentelemetry\/instrumentation-)(.*)/;
 
@@ -68,7 +72,7 @@ class Throttle implements Gate {
     return true;
   }
 
-  /** Records a call's duration. After a slow call, more of the function's calls are timed again. */
+  /** If a call was slow, increases the allowance in proportion to its duration, and resets the interval. */
   recordDuration(ms: number): void {
     if (ms < SLOW_MS) return;
     this.#allowance = Math.min(ALLOWANCE, this.#allowance + Math.floor(ms / SLOW_MS));

@@ -30,7 +30,7 @@ export function findCompiledPath(
   );
   const commonIndex = roots.findIndex((root) => sources.every((source) => source.startsWith(root + sep)));
   const fromCommonRoots = roots.slice(Math.max(0, commonIndex)).map(toOutputPath);
-  // The two outermost roots are typically the project's folder and its `src`.
+  // Also try the last two roots, which are typically the project's folder and its `src` folder.
   const fromOutermostRoots = roots.slice(-2).reverse().map(toOutputPath);
   return [...fromCommonRoots, ...fromOutermostRoots].find(existsSync) ?? fromCommonRoots[0];
 }

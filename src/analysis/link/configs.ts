@@ -77,7 +77,8 @@ export class ProjectConfigs {
     const folder = dirname(path);
     const ownOptions = isMapping(json?.compilerOptions) ? json.compilerOptions : {};
 
-    // A base from a package, such as @tsconfig/node20, is ignored, because it has no paths into the app.
+    // Follow only the relative paths in `extends`. A config from a package, such as @tsconfig/node20, has no
+    // paths that point into the app.
     const bases = [json?.extends]
       .flat()
       .filter((base): base is string => typeof base === 'string' && base.startsWith('.'))

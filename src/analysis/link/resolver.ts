@@ -10,9 +10,9 @@ import { getOrCreate } from '../get-or-create.js';
 import type { ProjectConfigs } from './configs.js';
 import { walk } from './walk.js';
 
-/** In order of preference. */
+/** The extensions to try appending to an imported path, in order of preference. */
 const EXTENSIONS = ['.ts', '.tsx', '.js', '.jsx', '.mts', '.mjs', '.cts', '.cjs', '.json'];
-/** Captures the `c` or `m` of `.cjs` and `.mjs`. */
+/** Matches `.js`, `.jsx`, `.cjs` or `.mjs` at the end of a path, and captures the `c` or `m`. */
 const JAVASCRIPT_EXTENSION = /\.([cm]?)jsx?$/;
 const RELATIVE_SPECIFIER = /^\.\.?(\/|$)/;
 /** Captures the package's name, with its scope, and the subpath. */
@@ -168,7 +168,10 @@ export class Resolver {
     return this.#findFile(EXTENSIONS.map((extension) => join(path, `index${extension}`)));
   }
 
-  /** For a path in `outDir`, which defaults to `dist`, returns the paths that its source may have. */
+  /**
+   * Returns the possible source paths of a compiled file, such as `src/a.js` for `dist/a.js`. Returns none if
+   * `path` is outside tsconfig.json's `outDir`, which is assumed to be `dist` if it is not set.
+   */
   #mapOutputToSources(path: string): string[] {
     const packageFolder = this.#configs.findPackage(dirname(path))?.folder;
     if (!packageFolder) return [];

@@ -33,7 +33,7 @@ export interface SummaryOptions {
   readonly cacheIn?: string | undefined;
   /** The directives (marker comments such as `//otel:span`) by which the configuration selects functions. */
   readonly directives?: readonly string[];
-  /** Adds the lines and variable names that the debug log needs to each summary. */
+  /** Whether summaries include line numbers and variable names, for the analysis's debug log. */
   readonly withDebugInfo?: boolean;
 }
 
@@ -100,8 +100,8 @@ export class AppSources implements Sources {
   readonly files: SourceFile[] = [];
   readonly configs = new ProjectConfigs();
   /**
-   * The relative paths of the tests and the build output. A path leaves this set if the app turns out to
-   * import it.
+   * The relative paths of the files and folders that are not analysed, such as tests and build output. A file
+   * is removed from this set if the app turns out to import it.
    */
   readonly leftOut = new Set<string>();
   readonly #skipped: SkippedFile[] = [];
@@ -125,7 +125,7 @@ export class AppSources implements Sources {
       JAVASCRIPT_FILE.test(path) && allFiles.has(path.replace(/js(x?)$/, 'ts$1'));
     const sourceFiles = files.filter((path) => !hasTypeScriptSibling(path));
     const nonTestFiles = sourceFiles.filter((path) => !TEST_PATH.test(this.#toRelativePath(path)));
-    // If a folder has nothing but tests, the user means to analyse those.
+    // Tests are normally left out. But if every source file is a test, the user must want the tests analysed.
     const initialFiles = nonTestFiles.length > 0 ? nonTestFiles : sourceFiles;
     for (const [index, path] of initialFiles.entries()) {
       this.#load(path);

@@ -7,9 +7,9 @@ const CODE_FILE = /(?<!\.d)\.[cm]?[jt]sx?$/;
 export const isCodeFile = (name: string): boolean => CODE_FILE.test(name);
 
 /**
- * Lists the code files below `root`, and the folders that have a package.json, sorted by name. It skips
- * `node_modules`, hidden folders and the folders for which `shouldSkip` is true, and follows no symbolic
- * links.
+ * Returns the code files below `root`, and the folders that have a package.json. Each folder's entries are
+ * visited in order of name. The walk follows no symbolic links, and skips `node_modules`, hidden folders and
+ * the folders for which `shouldSkip` returns true.
  */
 export function walk(
   root: string,

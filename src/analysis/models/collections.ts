@@ -84,8 +84,9 @@ const reduce: Effect = (call) => {
 };
 
 /**
- * An iterator's `next`, `return` and `throw`. A generator object keeps its return value in the internal field
- * `%returned`, and the arguments of `next` in `%sent`.
+ * Simulates an iterator's `next`, `return` and `throw`. Names that start with `%` are internal fields of the
+ * analysis. On a generator object, `%returned` holds the generator's return value, and `%sent` holds the
+ * arguments passed to `next`.
  */
 const advanceIterator: Effect = (call) => {
   const { solver, methodName, thisArg, args } = call;
@@ -115,7 +116,8 @@ const ARRAY_METHODS: Methods = {
   ...named('reverse copyWithin', combine(reordersElements, returnsThis)),
   ...named('toReversed take drop', returnsCopy),
   slice(call) {
-    // A full copy keeps the indices, which matters for `Array.prototype.slice.call(arguments)`.
+    // Without arguments, `slice` leaves each element at its index. `collectRest` preserves the indices, which
+    // matters for `Array.prototype.slice.call(arguments)`. `returnsCopy` loses them.
     if (call.args.length === 0) collectRest(call.thisArg, 0, () => deriveCall(call), call.result);
     else returnsCopy(call);
   },
@@ -137,8 +139,9 @@ const ARRAY_METHODS: Methods = {
 function getMapStorage(map: AbstractObject): AbstractObject {
   return map.metadata('entries', () => {
     const storage = newObject(map.solver);
-    // A value set that has reached its size limit drops further objects, unless they hold a function. Record
-    // each stored function on the map itself too, so that a map of functions is not dropped.
+    // When a value set is full, it drops further objects unless they are known to contain a function. So
+    // record each function in `storage` on the map too, which keeps a map of functions from being dropped.
+    // Returning false keeps this listener subscribed.
     storage.onFunction((fn) => {
       map.addFunction(fn);
       return false;

@@ -1,7 +1,8 @@
 // TypeScript, Babel, swc, esbuild and Rolldown add helper functions such as `__awaiter` to their output. The
 // helpers' code is too generic for the call-graph analysis to follow precisely, so this file simulates each
-// helper with a function of type `Effect`. It defines each simulation as a global of the analysis, such as
-// `%awaiter`, and `summary/calls.ts` redirects the calls of the helper to that global.
+// helper with an `Effect`: a function that computes the possible results of a call from its possible
+// arguments. Each simulation is stored in a made-up global variable, such as `%awaiter`. The analysis then
+// treats a call of `__awaiter` as a call of `%awaiter` (see `summary/calls.ts`).
 import { MAX_INJECTED_PARAMETERS } from '../limits.js';
 import { deriveCall, ensureContext, externalCall, invoke } from '../solver/calls.js';
 import { applyDecorators, InjectionDecorator } from '../solver/decorators.js';
@@ -47,7 +48,10 @@ const importWithDefault: Effect = ({ solver, args, result }) =>
     result.add(wrapper);
   });
 
-/** For a table such as `{ name: () => value }`, stores the result of each getter on the targets. */
+/**
+ * Simulates exporting a table of getters, such as `{ name: () => value }`. Stores each getter's result as a
+ * property of each object in `targets`.
+ */
 function exportGetters(targets: ValueSet | undefined, tables: ValueSet | undefined): void {
   onObject(tables, (table) =>
     onField(table, (name, getter) =>
@@ -66,7 +70,8 @@ function runAsyncBody(call: Call, generatorFunctions: ValueSet | undefined, oper
 }
 
 /**
- * Creates a decorator that calls `listener` with the constructor parameter at `index` of the decorated class.
+ * Creates a simulated decorator. When it is applied to a class, it passes `listener` the set of possible
+ * values of the constructor's parameter at `index`.
  */
 function createParameterDecorator(
   solver: Solver,
@@ -108,8 +113,9 @@ const decorateParameter: Effect = ({ solver, args, result }) =>
       return;
     }
 
-    // The analysis does not track numbers, so the parameter's index is unknown. Inject the value into every
-    // constructor parameter that has got no value in another way, not even from its TypeScript type.
+    // The analysis does not track numbers, so the decorated parameter's index is unknown. Instead, inject the
+    // values into each constructor parameter that is still empty. The check is scheduled for a late phase, so
+    // that calls and TypeScript types can fill the parameter first.
     const injectIfEmpty = (parameter: ValueSet) =>
       solver.schedule(PHASE.missingProperties, () => {
         if (parameter.isEmpty) injectedValues.flowTo(parameter);

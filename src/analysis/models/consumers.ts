@@ -22,8 +22,8 @@ interface Registration {
 }
 
 /**
- * Creates the effect of a function that registers a handler. `kind` starts the label, and `select` picks the
- * names and handlers from the call's arguments.
+ * Creates the effect of a library function that registers a handler. `kind` is the start of the entry point's
+ * label, such as `process` in `process orders`. `select` picks the names and handlers from the call.
  */
 function registersHandler(library: string, kind: string, select: (call: Call) => Registration): Effect {
   return (call) => {
@@ -106,9 +106,9 @@ const natsSubscribe: Effect = (call) => {
   const [subjects, options] = call.args;
   const handlers = property(solver, options, 'callback');
   addEntryPoint(solver, 'process', subjects, handlers, { args: libraryArguments(solver, 'nats') });
-  // In all other respects, `subscribe` is an ordinary library call. The default effect assumes that such a
-  // call invokes the functions in its options object. Clear `nestedFunctions`, so that `callback` counts only
-  // as an entry point, and not also as a callee of the function that subscribes.
+  // Also apply the effect of an ordinary library call. That effect assumes that the library calls the
+  // functions written in the options object (`nestedFunctions`). Pass an empty list, so that `callback`
+  // counts only as an entry point, and not also as a callee of the function that subscribes.
   applyDefaultEffect({ ...call, nestedFunctions: [] }, getLibrary(solver, 'nats'));
 };
 

@@ -25,19 +25,19 @@ const EVENT_PREFIX = 'on ';
 /** Returns an object that has a field with the listeners of each event. */
 function getListenerTable(emitter: AbstractObject): AbstractObject {
   return emitter.metadata('listeners', () => {
-    // A `ValueSet` that has reached its size limit drops further plain objects, unless they hold a function.
-    // An emitter leads to calls of its listeners, so count the emitter itself as a function to keep it in
-    // such sets.
+    // A `ValueSet` that has reached its size limit refuses further objects, unless they hold a function.
+    // Losing an emitter would lose the calls of its listeners, so mark the emitter as holding a function.
     emitter.addFunction(emitter);
     return newObject(emitter.solver);
   });
 }
 
 /**
- * Adds listeners to emitters. In a computed event name such as `order.${type}`, the analysis represents the
- * unknown part by the character `WILDCARD`. `write` puts all keys that contain `WILDCARD` into one shared
- * field, so the character is replaced with `*` to keep the names apart. When an event is emitted, a `*` in a
- * stored name matches any text, like a wildcard in EventEmitter2.
+ * Adds listeners to emitters.
+ *
+ * The analysis may know only part of an event name, as in `order.${type}`. The unknown part is then the
+ * character `WILDCARD`, which is stored here as `*`. Without that replacement, `write` would merge the
+ * listeners of all partly known names into one field. `findListeners` lets a `*` match any text.
  */
 export function addListeners(
   emitters: ValueSet | undefined,
@@ -77,7 +77,8 @@ function findListeners(
 
 /** Applies `emit(event, ...args)` to the emitters, which default to the call's receiver. */
 export function emit(call: Call, emitters = call.thisArg): void {
-  // In `emit(...args)`, the event name is the first element of the spread array.
+  // The listeners receive the arguments after the event name. In `emit(...array)`, `call.args` is empty and
+  // the name is the array's first element, so a fixed number of the following elements are passed on.
   const payload =
     call.args.length > 0
       ? { args: call.args.slice(1), spread: call.spread }
@@ -102,8 +103,8 @@ const EMITTER_METHODS: Methods = {
 export const LIBRARY_EMITTER_METHODS: Methods = {
   ...named(ADD_LISTENER_NAMES, (call) => {
     const { solver, thisArg } = call;
-    // One placeholder represents all values of unknown origin. Storing listeners on it would link unrelated
-    // emitters.
+    // The single object `unknown` represents every value of unknown origin. Do not store listeners on it,
+    // because an `emit` on one unknown emitter would then call the listeners of all the others.
     const unknown = unknownValue(solver);
     const knownEmitters = new ValueSet(solver);
     onObject(thisArg, (emitter) => {

@@ -59,7 +59,8 @@ const typedRouter = solverState(createRouter);
 export const express: Model = {
   packages: ['express', 'express-promise-router', 'router', 'connect', 'polka', '@tinyhttp/app'],
   exports: { '': returnsRouter, ...named('Router App', returnsRouter) },
-  // For `req.app.get(name)`, where the receiver is not known to be a router.
+  // These apply to any value that comes from Express. They cover calls such as `req.app.get(name)`, where
+  // the analysis does not know that `req.app` is a router.
   methods: { get, set },
   types: { Router: typedRouter, Express: typedRouter, Application: typedRouter, IRouter: typedRouter },
   sinks: false,

@@ -66,8 +66,8 @@ function createInstance(solver: Solver): Router {
 }
 
 /**
- * The Fastify instance that the analysis assumes for a parameter to which no value flows, if the parameter is
- * named `fastify` or has the type `FastifyInstance`.
+ * The Fastify instance that the analysis falls back on when it cannot find out what is passed to a parameter.
+ * It is used if the parameter is named `fastify` or has the type `FastifyInstance`.
  */
 export const fallbackFastifyInstance = solverState(createInstance);
 
@@ -99,7 +99,11 @@ function addRoute(
   returnsThis(call);
 }
 
-/** Calls each plugin, or the default export of each module, with a child instance under `prefixes`. */
+/**
+ * Calls each of `plugins` with a child instance that is mounted under `prefixes`. A plugin that is wrapped in
+ * `fastify-plugin` gets the parent instance instead. `plugins` may also hold modules whose default export is
+ * the plugin.
+ */
 function invokePlugins(
   call: Call,
   plugins: ValueSet,
@@ -120,7 +124,10 @@ function invokePlugins(
   });
 }
 
-/** `register(autoload, { dir, options })` registers every file in `dir`, with its folder as the prefix. */
+/**
+ * Models `@fastify/autoload`, which registers the files in the folder `dir` as plugins. By default, a file's
+ * subfolder becomes its route prefix.
+ */
 function autoload(call: Call, autoloadOptions: ValueSet | undefined): void {
   const { solver } = call;
   const pluginOptions = property(solver, autoloadOptions, 'options');
@@ -157,8 +164,8 @@ function autoloadFolder(call: Call, root: Router, folder: string, pluginOptions:
 
     if (isHooksFile) {
       // The hooks of an `autohooks` file apply to all routes in its folder. Run the file's plugin on a
-      // scratch instance to collect its hooks. Once they are all known (`unresolvedCalls` is the last phase
-      // of the analysis), add them to `root` under the folder's prefix.
+      // scratch instance to collect its hooks, and then add them to `root` under the folder's prefix. The
+      // second step waits for `unresolvedCalls`, the last phase of the analysis, so that all hooks are known.
       const scratch = createInstance(solver);
       invoke(plugins, deriveCall(call, { args: [union(solver, scratch), pluginOptions] }));
       solver.schedule(PHASE.unresolvedCalls, () => {

@@ -6,8 +6,8 @@ import { flatten, named, returnsArgument, returnsThis } from './helpers.js';
 import { createVerbMethods, onMethodEffect, onRouter, Router } from './routing.js';
 
 /**
- * Every function passed to `use` is treated as middleware. In h3, a route handler has the same signature, so
- * the two cannot be told apart.
+ * Simulates `app.use(fn)` and `app.use(path, fn)`. `fn` is always treated as middleware. It may really be a
+ * route handler, but h3 gives both the same signature, so the analysis cannot tell them apart.
  */
 const use: Effect = (call) => {
   const { solver, args, site } = call;

@@ -37,8 +37,9 @@ function findAuthenticators(solver: Solver, options: ValueSet): ValueSet {
   const ownStrategies = getStrategyNames(solver, property(solver, options, 'auth'));
   const authenticators = new ValueSet(solver);
   solver.schedule(PHASE.missingProperties, () => {
-    // A route with `auth: false` must not get the default strategies. The analysis does not track booleans,
-    // so that property appears to have no value. Therefore check only whether the property exists.
+    // A route with any `auth` option, even `auth: false`, must not get the default strategies. The analysis
+    // does not track booleans, so `false` looks like no value at all. The check is therefore whether the
+    // property exists, and not whether it has a value.
     let hasAuthOption = false;
     onObject(options, ({ fields }) => {
       if (fields?.has('auth')) hasAuthOption = true;

@@ -33,7 +33,9 @@ export function returnsArgument(index: number): Effect {
 export const named = (names: string, effect: Effect): Methods =>
   Object.fromEntries(names.split(' ').map((name) => [name, effect]));
 
-/** Stores a modelled function for each effect on `object`. Returns `object`. */
+/**
+ * Gives `object` a method for each entry of `methods`, simulated by that entry's effect. Returns `object`.
+ */
 export function defineMethods(object: AbstractObject, methods: Methods): AbstractObject {
   for (const [name, effect] of Object.entries(methods)) {
     field(object, name).add(new ModelFunction(object.solver, effect));
@@ -106,14 +108,16 @@ export const libraryArguments = (solver: Solver, library: string): ValueSet[] =>
   Array<ValueSet>(ASSUMED_ARGUMENTS).fill(union(solver, getLibrary(solver, library).client));
 
 /**
- * Returns the strings of a set for use in a label such as `GET /orders`, with `…` for unknown text. If the
- * set has no usable string but holds a constant from a library, returns the constant's name, as in
- * `{RequestMethod.GET}`. Otherwise returns `[fallback]`. A `fallback` of `''` turns off the use of constants.
+ * Returns the strings of a set for use in a label such as `GET /orders`. An unknown part of a string is shown
+ * as `…`, and a string that is entirely unknown is left out.
+ *
+ * If no string remains, returns `[fallback]`. But if the set holds a constant from a library and `fallback`
+ * is not `''`, returns the constant's name instead, as in `['{RequestMethod.GET}']`.
  */
 export function labelParts(set: ValueSet | undefined, fallback = '…'): string[] {
   const strings = stringsIn(set);
-  // `${prefix || ''}/users` results in both `/users` and the pattern `…/users`. Drop a pattern that a fully
-  // known string matches.
+  // A pattern is a string with unknown parts. For `${prefix || ''}/users`, the set holds both `/users` and
+  // the pattern `…/users`. To avoid two labels, drop a pattern if it matches a fully known string of the set.
   const hasExactMatch = (pattern: string) =>
     strings.some((text) => !isPattern(text) && createPatternMatcher(pattern)(text));
   const usable = strings.filter((text) => text !== WILDCARD && !(isPattern(text) && hasExactMatch(text)));

@@ -1,6 +1,6 @@
-// The list of all models. The call-graph analysis does not read the code of dependencies, so a model tells it
-// what a library's functions do, and which of them do I/O (`sinks`). A library gets the first model whose
-// `packages` match its name.
+// The list of all library models. The call-graph analysis does not read the code of dependencies. Instead, a
+// model describes what a library's functions do, and the model's `sinks` field says which calls may do I/O.
+// Each library uses the first model in `MODELS` whose `packages` patterns match the library's name.
 import { matchesAny } from '../../base/wildcards.js';
 import { type Model, modelRegistry } from '../solver/libraries.js';
 import type { Solver } from '../solver/solver.js';
@@ -36,7 +36,10 @@ const IO_PACKAGES = words(`
   bcrypt bcryptjs argon2 openai @anthropic-ai/sdk @google/genai
 `);
 
-/** Packages whose calls may only build a query or a command. A call does I/O if the app waits for it. */
+/**
+ * Packages in which a call may merely build a query or a command. Such a call counts as waiting for I/O only
+ * if the app awaits its result, returns the result, or calls `then` on it.
+ */
 const BUILDER_PACKAGES = words(`
   sequelize-typescript @mikro-orm/* drizzle-orm objection bookshelf slonik keyv cache-manager @nestjs/cache-manager
   @aws-sdk/* aws-sdk @google-cloud/* @azure/* firebase-admin @supabase/* stripe twilio @sendgrid/* sharp execa ai
@@ -91,8 +94,8 @@ export function installModels(solver: Solver): void {
   const registry = modelRegistry(solver);
   registry.findModel = findModel;
   registry.commonMethods = { ...PROMISE_METHODS, ...LIBRARY_EMITTER_METHODS, ...ROUTE_LIKE_METHODS };
-  // `%fastify` is a global that exists only in the analysis, and holds a Fastify instance. The analysis uses
-  // it as the value of a parameter named `fastify` if it finds no other value for that parameter.
+  // Fastify plugins are often called by a loader that the analysis cannot see, so a parameter named `fastify`
+  // may receive no value. The analysis then gives it the Fastify instance in `%fastify`, a made-up global.
   defineGlobals(solver, { ...createCompilerGlobals(solver), '%fastify': fallbackFastifyInstance(solver) });
   watchNestProviders(solver);
 }

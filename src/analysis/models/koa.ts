@@ -1,5 +1,5 @@
-// Tells the static analysis that builds an app's call graph how Koa registers routes and middleware. The
-// analysis represents both a Koa app and a Koa router with its `Router` class.
+// Tells the static analysis that builds an app's call graph how Koa registers routes and middleware. A Koa
+// app and a Koa router are both represented by the `Router` class of routing.ts.
 import { propertyInto } from '../solver/heap.js';
 import type { Methods, Model } from '../solver/libraries.js';
 import type { Effect } from '../solver/values.js';

@@ -37,10 +37,10 @@ import {
 } from './helpers.js';
 import { createObjectGlobals } from './objects.js';
 
-/** Returns the set of everything that is thrown out of a function, or that a promise is rejected with. */
+/** Returns the set of all values that any function throws to its caller, or that any promise rejects with. */
 const thrownValues = (solver: Solver): ValueSet => field(builtIns(solver).globalObject, '%throw');
 
-/** Returns the set that every `catch` clause and rejection handler receives. */
+/** Returns the thrown values that are passed to `catch` clauses and rejection handlers. */
 const caughtValues = (solver: Solver): ValueSet => field(builtIns(solver).globalObject, '%thrown');
 
 /**
@@ -53,9 +53,9 @@ function hasMethods(prototype: AbstractValue | undefined): boolean {
 }
 
 /**
- * Passes thrown objects on to `caughtValues`. Every object in that set reaches every `catch` in the app,
- * which is costly. So an object is passed on only if it can add to the call graph, which means that it has
- * methods or holds a function.
+ * Copies objects from `thrownValues` to `caughtValues`. That set flows to `catch` clauses all over the app,
+ * so each object in it slows the analysis. An object is therefore copied only if it can add to the call
+ * graph: either its class has methods, or it has no class and is or holds one of the app's functions.
  */
 function connectThrowToCatch(solver: Solver): void {
   onObject(thrownValues(solver), (error) =>
@@ -186,8 +186,9 @@ const renderJsxElement: Effect = (call) => {
 };
 
 /**
- * Resolves `path` against `base` if `base` is the path of an app file. In the analysis, such paths start with
- * `/@app`. For any other base, returns `WILDCARD`, which stands for an unknown string.
+ * Resolves `path` against `base` if `base` is the path of an app file. The analysis replaces the app's folder
+ * with `/@app`, so such a path starts with `/@`. For any other base, returns `WILDCARD`, which stands for an
+ * unknown string.
  */
 const resolveUrl = (base: string, path: string): string =>
   base.startsWith('/@') ? `${base.replace(/[^/]*$/, '')}${path}` : WILDCARD;

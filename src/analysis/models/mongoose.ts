@@ -1,6 +1,6 @@
-// Describes to the call-graph analysis how Mongoose calls back into the app. A schema's statics and methods
-// are copied to its Mongoose model and its documents, and an operation such as `save` calls the schema's
-// hooks for that operation.
+// Describes to the call-graph analysis how Mongoose calls back into the app. Mongoose copies a schema's
+// `statics` to the model, and its `methods` to the documents. An operation such as `save` calls the hooks
+// that the schema has registered for that operation.
 import { getOrCreate } from '../get-or-create.js';
 import { deriveCall, invoke } from '../solver/calls.js';
 import { copyFields, field, onKey, ownValues, property, propertyInto, write } from '../solver/heap.js';
@@ -24,7 +24,8 @@ import {
 import { flatten, named, returnsThis } from './helpers.js';
 
 /**
- * For each operation, the other operations whose hooks it also runs. `save` runs the `validate` hooks too.
+ * Maps an operation to the other operations whose hooks Mongoose also runs for it. For example, `save` also
+ * runs the `validate` hooks.
  */
 const IMPLIED_HOOKS: ReadonlyMap<string, readonly string[]> = new Map([
   ['save', ['validate']],
@@ -39,7 +40,7 @@ const IMPLIED_HOOKS: ReadonlyMap<string, readonly string[]> = new Map([
 const ARRAY_CALLBACK_METHOD = /^(map|forEach|filter|find|some|every)$/;
 
 class Schema extends LibraryValue {
-  /** Has a field for each operation, with its `pre` and `post` hooks. */
+  /** An object with a field for each operation, such as `save`, that holds its `pre` and `post` hooks. */
   readonly hooks = newObject(this.solver);
   readonly model: ModelOrDocument = new ModelOrDocument(this);
   /**
@@ -90,7 +91,8 @@ class ModelOrDocument extends LibraryValue {
     const { solver, methodName = '' } = call;
     const documents = union(solver, document);
     // `super.effect` records that the app calls Mongoose here, and simulates calls of any callback arguments.
-    // It also guesses a return value. That guess goes into a throwaway set, because the result is `document`.
+    // It also guesses a return value and adds it to `result`. Pass a throwaway set to discard that guess,
+    // because this method adds `document` as the return value below.
     super.effect({ ...call, result: new ValueSet(solver) });
     if (ARRAY_CALLBACK_METHOD.test(methodName)) invoke(call.args[0], deriveCall(call, { args: [documents] }));
     call.result.add(document);

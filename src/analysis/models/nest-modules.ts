@@ -26,13 +26,14 @@ const PATH_WILDCARD = /\{?\*|\(\.\*\)/;
 
 interface NestRoute {
   readonly verb: string;
-  /** Without the global prefix and the version. */
+  /** The route's path, without the app's global prefix and without a version segment such as `/v1`. */
   readonly path: string;
   readonly controller: Closure;
 }
 
 /**
- * A controller, a module or a `{ path, module, children }` item in the tree that determines route prefixes.
+ * A node of the tree that determines route prefixes. It represents a controller, a module, or a
+ * `{ path, module, children }` item that the app passed to `RouterModule.register`.
  */
 interface MountNode {
   readonly parents: Set<AbstractObject>;
@@ -62,8 +63,8 @@ export function mountModules(solver: Solver, items: ValueSet | undefined, parent
 }
 
 /**
- * Returns each path prefix that `RouterModule` gives a controller or module, or `['']`. Call it after the
- * solver has finished, when all the paths are known.
+ * Returns each path prefix that `RouterModule` gives a controller or module, or `['']` if there is none. Call
+ * this function only after the solver has finished, when all the paths are known.
  */
 export function findMountPaths(object: AbstractObject, visited: readonly AbstractObject[] = []): string[] {
   const { parents, paths } = getMountNode(object);
@@ -84,8 +85,8 @@ function matchesPath(pattern: string, path: string, asPrefix: boolean): boolean 
 }
 
 /**
- * Whether a list of paths, controllers and `{ path, method }` objects selects the route. With
- * `stringsArePrefixes`, a plain path also selects the routes below it.
+ * Whether any of `selectors` matches the route. A selector is a path string, a controller class or a
+ * `{ path, method }` object. With `stringsArePrefixes`, a string such as `/users` also matches `/users/:id`.
  */
 export function selectsRoute(selectors: ValueSet, route: NestRoute, stringsArePrefixes = false): boolean {
   return selectors.values.some((selector) => {

@@ -78,8 +78,9 @@ const applicationState = solverState((solver) => ({
 const getExportPath = (value: AbstractValue): string => (value instanceof LibraryValue && value.path) || '';
 
 /**
- * Apps assemble their modules in many ways, so providers are found by shape: any object with a `providers` or
- * `controllers` list, and any object with a `provide` property.
+ * Makes the solver look for Nest's providers and controllers. Apps assemble their modules in many ways, so
+ * objects are recognised by their properties. Any `providers` or `controllers` property counts as a module's
+ * list, and any object with a `provide` property counts as a custom provider.
  */
 export function watchNestProviders(solver: Solver): void {
   const watchers = propertyWatchers(solver);
@@ -91,7 +92,10 @@ export function watchNestProviders(solver: Solver): void {
   watchers.set('provide', addCustomProvider);
 }
 
-/** Binds the token of `{ provide, useValue | useExisting | useClass | useFactory, inject }`. */
+/**
+ * Records which values Nest injects for the token in the `provide` property of a custom provider:
+ * `{ provide, useValue | useExisting | useClass | useFactory, inject }`.
+ */
 function addCustomProvider(provider: AbstractObject): void {
   const { solver } = provider;
   const application = applicationState(solver);
@@ -167,8 +171,8 @@ function decoratorFactory(onDecoration: (decoration: Decoration) => void): Effec
           onDecoration({ solver, call, ctor });
           return;
         }
-        // The descriptor's first value is the method itself. Later values are wrappers that other decorators
-        // put there.
+        // `descriptor.value` can have several values. The first to arrive is the original method. The later
+        // ones are wrappers with which other decorators have replaced the method, and are ignored.
         let isOriginal = true;
         property(solver, descriptors, 'value').onValue((method) => {
           if (isOriginal && method instanceof Closure) {
@@ -306,8 +310,9 @@ const controllerDecorator = decoratorFactory(({ solver, call, ctor }) => {
 });
 
 /**
- * Creates the effect of a decorator that makes a method an entry point, such as `@Cron()`. The label is
- * `kind`, followed by the decorator's argument or else the method's name.
+ * Creates the effect of a decorator that makes a method an entry point, such as `@Cron()`. The entry point's
+ * label is `kind` followed by a name, as in `schedule cleanUp`. The name comes from the decorator's arguments
+ * if they provide one, and is otherwise the method's name.
  */
 function entryPointDecorator(kind: string): Effect {
   return decoratorFactory(({ solver, call, ctor, method, methodNames }) => {

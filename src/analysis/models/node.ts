@@ -107,10 +107,10 @@ const createServer: Effect = ({ solver, args, result }) => {
 };
 
 /**
- * Simulates the constructor of a stream. The analysis cannot see Node call a stream's `_read`, `_write` and
- * so on. So when a subclass implements these methods, they count as called by the subclass's constructor, at
- * `super()`. For `new Readable({ read })`, `applyDefaultEffect` counts `read` as called at the `new`
- * expression.
+ * Simulates the constructor of a stream. Node calls a stream's `_read`, `_write` and so on, but the analysis
+ * cannot see those calls. It approximates them as follows:
+ * - For `new Readable({ read })`, `applyDefaultEffect` records a call of `read` at the `new` expression.
+ * - For a subclass, the loop below records a call of each of its `STREAM_HOOKS` methods at `super()`.
  */
 const constructStream: Effect = (call) => {
   applyDefaultEffect(call, getLibrary(call.solver, 'node:stream'));
@@ -163,7 +163,7 @@ const MODELS: readonly Model[] = [
     sinks: /^(request|get|connect)$/,
   },
   { packages: ['node:net', 'node:tls'], sinks: /^(connect|createConnection)$/ },
-  // Every export that starts with a lower-case letter counts as I/O, which excludes classes and constants.
+  // The pattern selects the exports that start with a lower-case letter, to leave out classes and constants.
   { packages: ['node:fs', 'node:child_process', 'node:zlib', 'node:dns'], sinks: /^[a-z]/ },
   {
     packages: ['node:crypto'],
@@ -174,9 +174,9 @@ const MODELS: readonly Model[] = [
 ];
 
 /**
- * The models of Node's built-in modules. What their functions return is treated as plain data, whose methods
- * do no I/O. The exception is `node:sqlite` (the only model with `sinks: 'all'`), which returns database
- * clients.
+ * The models of Node's built-in modules. `returnsPlainData` tells the analysis that a method call on a
+ * function's result is not I/O. It is set for every module except `node:sqlite`, whose results are database
+ * clients. That is the only model with `sinks: 'all'`.
  */
 export const node: readonly Model[] = MODELS.map((model) => ({
   returnsPlainData: model.sinks !== 'all',

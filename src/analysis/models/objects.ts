@@ -88,9 +88,9 @@ function defineProperty(
 ): void {
   const getters = property(solver, descriptors, 'get');
   const setters = property(solver, descriptors, 'set');
-  // When the app reads `object.x`, the analysis looks for a getter only if the app's source defines an
-  // accessor with the literal name `x`. A getter with a computed name would be missed, so call the getter
-  // here and store its result as the property's plain value too.
+  // On a read of `object.x`, the analysis calls a getter only if it has seen the name `x` on an accessor in
+  // the app's source. It would therefore miss a getter whose name is computed. To cover that case, call the
+  // getter here, and store its result as if it were the descriptor's `value`.
   const values = property(solver, descriptors, 'value');
   invoke(getters, externalCall(solver, { thisArg: targets, result: values }));
   onKey(key, (name) =>
@@ -146,8 +146,8 @@ const REFLECTION_METHODS: Methods = {
     returnsArgument(0)(call);
   },
   getPrototypeOf({ solver, args, result }) {
-    // When an object first gains a prototype, as when a class extends another, `inherit` replaces
-    // `object.prototypes` with a new set. Defer the read to a later phase, so that it sees the new set.
+    // The first call of `inherit` for an object, as for `class A extends B`, replaces `object.prototypes`
+    // with a new set. Read `object.prototypes` in a later phase of the solver, in order to get the new set.
     solver.schedule(PHASE.inheritance, () =>
       onObject(args[0], (object) => object.prototypes?.flowTo(result)),
     );
@@ -285,7 +285,10 @@ const constructObject: Effect = ({ solver, args: [values], result }) => {
   else result.add(newObject(solver));
 };
 
-/** Fills `Function.prototype` and `Object.prototype`, and returns this module's globals by name. */
+/**
+ * Adds the simulated methods to `Function.prototype` and `Object.prototype`. Returns the values of the
+ * globals `Object`, `Reflect`, `Proxy` and `Function`.
+ */
 export function createObjectGlobals(solver: Solver): Record<string, AbstractObject> {
   const { functionPrototype, functionPrototypes, objectPrototype } = builtIns(solver);
   defineMethods(functionPrototype, FUNCTION_METHODS);

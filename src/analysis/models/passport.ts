@@ -52,7 +52,10 @@ function authenticate(call: Call, strategies: ValueSet | undefined, callback?: V
   invoke(callback, deriveCall(call));
 }
 
-/** Any `new` on a strategy's package is taken to be `new Strategy(options, verify)`. */
+/**
+ * Simulates a call into a strategy package such as `passport-local`. Every `new` expression is assumed to be
+ * `new Strategy(options, verify)`.
+ */
 function callStrategyPackage({ solver, isNew, args, result }: Call, callee: LibraryValue): void {
   if (!isNew) {
     result.add(callee.library.client);

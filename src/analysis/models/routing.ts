@@ -1,5 +1,5 @@
-// The router with which the call-graph analysis represents Express, Fastify, Koa and similar frameworks.
-// Routers have routes and middleware, and are mounted on each other.
+// Defines `Router`, which the call-graph analysis uses to represent an app or router of Express, Fastify, Koa
+// and similar frameworks. A router has routes and middleware, and can be mounted on other routers.
 //
 // A `ValueSet` holds the values that an expression may have, and keeps growing while the analysis runs. A
 // router therefore only records what is registered on it. The full path and the middleware of each route are
@@ -60,8 +60,8 @@ export class Router extends LibraryValue {
   /** The routers that this router is mounted on. */
   readonly parents: (Registration & { readonly router: Router })[] = [];
   /**
-   * The router's middleware. Each `site` stands for the framework's call of a middleware, and records which
-   * of the app's functions that call runs.
+   * The router's middleware. Each `site` is a simulated call from the framework to the middleware. The
+   * analysis records on that site which functions of the app are called.
    */
   readonly middleware: (Registration & { readonly site: CallSite })[] = [];
   /** The router's own path prefixes, which follow the path that it is mounted at. */
@@ -147,7 +147,11 @@ export class Router extends LibraryValue {
     return routes.slice(0, MAX_ROUTE_PATHS);
   }
 
-  /** Returns this router's middleware for a route or a child router that was registered at `registeredAt`. */
+  /**
+   * Returns this router's middleware that runs for a request to `localPath`. `registeredAt` is the call that
+   * added the route or mounted its child router. Middleware from `addMiddleware` is left out if it is known
+   * to be added after that call.
+   */
   #findMiddleware(localPath: string, registeredAt: CallSite | undefined): CallSite[] {
     const coversPath = (prefix: string) =>
       joinPaths(localPath).startsWith(joinPaths(prefix).replace(WILDCARD_SUFFIX, ''));
@@ -215,7 +219,8 @@ function splitHandlers(call: Call, start: number): { handlers: ValueSet; middlew
       handlers.add(value);
       return;
     }
-    // Find the last element in a later phase of the solver, when the analysis has filled the array.
+    // The array may not have its elements yet. Look for the last one in `PHASE.inheritance`, which runs once
+    // the pending values have been propagated.
     solver.schedule(PHASE.inheritance, () => {
       const indices = [...(value.fields?.keys() ?? [])].filter(isIndex).sort((a, b) => Number(a) - Number(b));
       lookUp(value, indices.pop() ?? ELEMENT).flowTo(last);
@@ -293,8 +298,8 @@ export function createUseEffect(nextIndex: number): Effect {
 }
 
 /**
- * Treats `object.get('/path', fn)` as adding a route, unless `object` comes from a library that is known to
- * do I/O (has `sinks`), such as an HTTP client.
+ * Treats `object.get('/path', fn)` as adding a route. The exception is an `object` from a library that is
+ * known to do I/O, such as an HTTP client. The analysis marks such a library with `model.sinks`.
  */
 function addRouteIfRouteLike(call: Call, verb: string): void {
   const { solver, args } = call;

@@ -1,6 +1,8 @@
-// Describes to the call-graph analysis how Sequelize calls back into the app. The rows that a model returns
-// have the methods of its prototype, and an operation such as `create` calls the model's hooks for that
-// operation. "Model" here means a Sequelize model, except for the imported type `Model`, which describes a
+// Tells the call-graph analysis how Sequelize leads to the app's own functions. The methods that the app puts
+// on a model's prototype can be called on the model's rows. An operation such as `create` also calls the
+// hooks that the app has registered for it.
+//
+// In these comments, "model" means a Sequelize model. The imported type `Model` is unrelated: it describes a
 // library to the analysis.
 import { deriveCall, invoke } from '../solver/calls.js';
 import { onField, onKey, property } from '../solver/heap.js';
@@ -29,7 +31,10 @@ const HOOKS_BY_OPERATION: ReadonlyMap<string, readonly string[]> = new Map([
 ]);
 const HOOK_PREFIX = /^(before|after)(?=[A-Z])/;
 
-/** The result of `sequelize.define`. It also represents the model's prototype and its rows. */
+/**
+ * The model that `sequelize.define` returns. One value represents the model, its prototype and its rows, so a
+ * method that is assigned to `User.prototype` is also found on a row.
+ */
 class DefinedModel extends LibraryValue {
   override member(): AbstractValue {
     return this;
@@ -37,8 +42,8 @@ class DefinedModel extends LibraryValue {
 }
 
 /**
- * Returns the hooks of a model, or of a row's model. The order of calls does not matter to the analysis, so
- * `beforeSave` and `afterSave` share one set.
+ * Returns the set of hook functions called `name` for a model, or for the model that a row belongs to. The
+ * analysis ignores the order of calls, so `beforeSave` and `afterSave`, for example, share one set.
  */
 const getHooks = (modelOrRow: AbstractObject, name: string): ValueSet =>
   (modelOrRow.ctor ?? modelOrRow).metadataSet(`hooks ${name.replace(HOOK_PREFIX, '')}`);

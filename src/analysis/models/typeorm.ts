@@ -45,9 +45,10 @@ class Repository extends LibraryValue {
   constructor(solver: Solver, entityClasses: ValueSet | undefined) {
     super(getLibrary(solver, 'typeorm'));
     this.entities = addInstancesOfTypes(entityClasses, new ValueSet(solver));
-    // Make the analysis treat the repository like a function. The analysis limits how many values it tracks
-    // for a variable, and drops plain data sooner than functions. The assignment also stops the analysis from
-    // guessing further values from the TypeScript type of a variable that holds the repository.
+    // A non-empty `functions` list tells the analysis that this value is more than plain data. This has two
+    // effects. When a variable has too many possible values, the analysis drops plain data before it drops
+    // the repository. And when a variable holds the repository, the analysis does not guess more values from
+    // the variable's TypeScript type.
     this.functions = [this];
   }
 

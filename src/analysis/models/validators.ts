@@ -28,8 +28,8 @@ class Schema extends LibraryValue {
 
   constructor(library: Library) {
     super(library, undefined, {});
-    // An app can have hundreds of schemas, which could all flow into one variable. The analysis limits how
-    // many `'data'` values it tracks per variable.
+    // An app can have hundreds of schemas, which could all flow into one variable. Count schemas as plain
+    // data, because the analysis limits how many data objects it tracks per variable.
     this.capacityClass = 'data';
   }
 

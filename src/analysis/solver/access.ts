@@ -36,7 +36,7 @@ function isBuiltInMethod({ prototypes, fields }: AbstractObject, name: string): 
   );
 }
 
-/** Applies `target = objects[key]`. `mayBeCalled` is whether the result is used as a function. */
+/** Models `target = objects[key]`. `mayBeCalled` is whether the app may call the value that it reads. */
 export function load(
   objects: ValueSet,
   key: string | ValueSet,
@@ -47,9 +47,9 @@ export function load(
   const { accessorNames } = programState(target.solver);
   onKeyToRead(key, (name) => {
     const getterCall = accessorNames.has(name) ? deriveCall(createCall(), { result: target }) : undefined;
-    // A read yields a built-in method only if the key is a constant and the result may be called. For
-    // example, the analysis may wrongly find that an object `query` can be an array. If `query.sort` is read
-    // but not called, it is probably data, and must not yield `Array.prototype.sort`.
+    // A read yields a built-in method only if the key is a constant and the result may be called. This limits
+    // the effect of imprecision. Suppose the analysis wrongly finds that `query` can be an array. If the app
+    // reads `query.sort` without calling it, the value is probably data, and not `Array.prototype.sort`.
     const includesBuiltIns = mayBeCalled && key === name;
     onObject(objects, (object) => {
       if (includesBuiltIns || !isBuiltInMethod(object, name)) read(object, name, mayBeCalled).flowTo(target);
@@ -58,7 +58,7 @@ export function load(
   });
 }
 
-/** Applies `objects[key] = values`. */
+/** Models `objects[key] = values`. */
 export function store(
   objects: ValueSet,
   key: string | ValueSet,
@@ -127,8 +127,8 @@ export function iterate(
 }
 
 /**
- * Returns a set for the caller to add iterables to. The iterator of each is called, and its values go to
- * `target`.
+ * Returns an empty set, to which the caller adds iterables. For each iterable that is added, this function
+ * models the calls of the iterator protocol, and adds the yielded values to `target`.
  */
 function applyIteratorProtocol(call: Call, target: ValueSet): ValueSet {
   const iterables = new ValueSet(call.solver);
@@ -146,7 +146,10 @@ function applyIteratorProtocol(call: Call, target: ValueSet): ValueSet {
   return iterables;
 }
 
-/** Adds an array of each iterable's elements after the first `skipped` to `target`, as `...rest` does. */
+/**
+ * Models `...rest` in an array pattern. Adds to `target` an array that holds the iterables' elements, except
+ * for the first `skipped` elements.
+ */
 export function collectRest(
   iterables: ValueSet | undefined,
   skipped: number,

@@ -1,12 +1,13 @@
 // Connects calls to their callees as the points-to analysis finds them, and decides in which context a callee
-// is analysed. A context is one analysis of a function's body, with its own set of values for each variable.
-// A `Unit` is that body, reduced to simple statements ("constraints") such as copies and property reads. A
-// "model" or "effect" is a hand-written description of a built-in or library function.
+// is analysed. This file uses these terms:
+// - A "unit" is a function's body, reduced to simple statements ("constraints") such as copies and reads.
+// - A "context" is one analysis of a unit, with its own set of values for each variable.
+// - A "model" is a hand-written description of a built-in or library function. Its `effect` simulates a call.
 //
-// A function normally has one context, in which the arguments of all its calls merge. With a wrapper such as
-// `catchAsync(handler)`, every route would then reach every handler. `summary/cloning.ts` marks such
-// functions in `Unit.clones`, and this module gives them a separate context (a "clone") per call site or per
-// list element.
+// A function normally has one context, in which the arguments of all its calls merge. If every route wraps
+// its handler in `catchAsync(handler)`, each route would then appear to call every handler. `unit.clones`
+// marks functions such as `catchAsync`. This module gives a marked function a separate context (a "clone")
+// for each call site, or for each element of the list that it is applied to.
 
 import { getOrCreate } from '../get-or-create.js';
 import {
@@ -54,8 +55,8 @@ import {
 const ROUTE_PART = /^(\.?\/|(get|post|put|patch|delete)$)/i;
 
 /**
- * `Call.element` normally names the list element that a callee is cloned for. It has this value instead for
- * the elements that are not worth a clone each, which share one context.
+ * The value of `Call.element` for all the list elements that do not get a clone of the callee. Those elements
+ * share one context. For any other element, `Call.element` is the element itself.
  */
 const OTHER_ELEMENTS = '';
 
@@ -65,17 +66,18 @@ export const programState = solverState(() => ({
   /** The units that have at least one context. */
   analysedUnits: new Set<Unit>(),
   /**
-   * The total size, in constraints, that further clones may have. Once it is spent, a callee is cloned only
-   * for a call that is not itself inside a clone.
+   * The total size, in constraints, that further clones may have. Once the allowance is spent, only a caller
+   * with a `cloneDepth` of 0 gets new clones, and inherited methods are no longer cloned for each subclass.
    */
   cloneAllowance: CLONE_ALLOWANCE,
   /**
-   * Maps a method name to the app's methods of that name, and each method to the first object it was defined
-   * on.
+   * The app's methods, grouped by name. The inner map gives the object on which each method was first
+   * defined.
    */
   methodsByName: new Map<string, Map<Closure, AbstractObject>>(),
   /**
-   * The names that have a getter or setter anywhere in the app. Other names skip the search for accessors.
+   * The property names that have a getter or setter anywhere in the app. The solver looks for a getter or
+   * setter only when a property has one of these names.
    */
   accessorNames: new Set<string>(),
   /**
@@ -143,8 +145,8 @@ function shiftIndex(name: string, offset: number): string | undefined {
 }
 
 /**
- * Returns the closure's clone for `cloneKey`, or its shared context if there is no key. If the context is
- * new, schedules the analysis of its body.
+ * Returns the context in which the closure is analysed for `cloneKey`, which identifies a clone. Without a
+ * key, returns the closure's shared context. If the context is new, schedules the analysis of its body.
  */
 export function ensureContext(closure: Closure, cloneKey?: unknown, clonedAt?: CallSite): FunctionContext {
   return getOrCreate(closure.contexts, cloneKey, () => {
@@ -182,9 +184,9 @@ function mayCloneForSite({ unit, outer }: Closure, { site, element }: Call): boo
   const isRecursive = site.caller.closure?.unit === unit;
   if (isRecursive || site.caller.cloneDepth >= MAX_CLONE_DEPTH) return false;
   if (unit.clones === 'factory') return true;
-  // If `outer`, the context that created the closure, is itself a clone, then cloning the closure multiplies
-  // the number of contexts. Allow that only for a small generic helper (marked `'call'`), and only if `outer`
-  // is at most one clone deep.
+  // `outer` is the context that created the closure. If `outer` is a clone, each of its sibling clones has
+  // its own copy of the closure, and cloning all those copies multiplies the number of contexts. Only a small
+  // generic helper (`'call'`) may be cloned in that case, and only if `outer.cloneDepth` is 1.
   const maxOuterDepth = unit.clones === 'call' ? 1 : 0;
   return (outer?.cloneDepth ?? 0) <= maxOuterDepth;
 }
@@ -225,7 +227,8 @@ function selectContext(closure: Closure, call: Call, receiver: AbstractValue | u
 
 function enterClosure(closure: Closure, call: Call, receiver: AbstractValue | undefined): void {
   // Whether the call is worth a clone depends on its arguments, so wait until they have values. A factory (a
-  // function that returns a new function or router) is cloned whatever they are, and need not wait.
+  // function that returns a new function or router) need not wait, because its arguments do not affect that
+  // decision.
   if (closure.unit.clones !== 'factory' && mayCloneForSite(closure, call)) {
     call.solver.schedule(PHASE.cloning, () => connectCall(closure, call, receiver));
   } else {
@@ -284,8 +287,9 @@ function ensureGeneratorObject(closure: Closure, context: FunctionContext): Abst
 }
 
 /**
- * Returns the object for the instances that `new` creates at a call site. Without a site, or beyond
- * `MAX_ALLOCATION_SITES`, it returns the one object that represents all other instances of the class.
+ * Returns the object that represents the instances that `new` creates at a call site. A class gets such an
+ * object for up to `MAX_ALLOCATION_SITES` sites. All further sites, and calls without a `site`, share one
+ * object.
  */
 export function allocateInstance(ctor: Closure, site?: CallSite): AbstractObject {
   const bySite = ctor.metadata('instances', () => new Map<CallSite | undefined, AbstractObject>());
@@ -300,7 +304,8 @@ export function allocateInstance(ctor: Closure, site?: CallSite): AbstractObject
 }
 
 /**
- * Applies a call to one callee, if that is callable. `receiver` is the object that the callee was read from.
+ * Applies a call to one callee, and does nothing if the callee is not callable. For a method call, `receiver`
+ * is the object that the method was read from.
  */
 export function invokeValue(callee: AbstractValue, call: Call, receiver?: AbstractValue): void {
   if (call.modelDepth > MAX_MODEL_DEPTH) return;
@@ -344,8 +349,9 @@ function invokeClosure(callee: Closure, call: Call, receiver: AbstractValue | un
 }
 
 /**
- * Runs the effect of a modelled or library function, once per call. If this is called again with another
- * receiver, the receiver is added to the `thisArg` set that the effect already has.
+ * Runs the callee's `effect`, which simulates a built-in or library function. The effect runs only once for
+ * each pair of call and callee. If the call later gains another receiver, that receiver is added to the
+ * `thisArg` set that the effect was given, unless the call has an explicit `thisArg`.
  */
 function applyEffect(
   callee: ModelFunction | BaseLibraryValue,
@@ -444,9 +450,9 @@ export function invokePerElement(
 }
 
 /**
- * Whether a loop body or callback should get a clone of its own for this list element. `mayBeCaptured` is
- * true if that body creates closures, as in `names.map((name) => () => run(name))`. Any exactly known string
- * is then worth a clone, so that each closure captures only its own string.
+ * Whether a loop body or callback should be cloned for this list element. `mayBeCaptured` is true if the loop
+ * body or callback creates closures, as in `names.map((name) => () => run(name))`. In that case every string
+ * whose text is fully known gets a clone, so that each closure captures only its own string.
  */
 function isElementWorthCloning(solver: Solver, element: AbstractValue, mayBeCaptured: boolean): boolean {
   if (typeof element === 'string') {

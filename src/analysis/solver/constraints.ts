@@ -67,9 +67,9 @@ const literalSets = solverState(() => new Map<string, ValueSet>());
 const globalSets = solverState(() => new Map<string, ValueSet>());
 
 /**
- * Returns the values of a global variable. A global that neither the app nor the analysis defines is treated
- * as an export of a library named `global`. The exception is a name that starts with `%`, which is internal
- * to the analysis.
+ * Returns the values of a global variable. If neither the app nor the analysis gives the global a value, it
+ * is treated as an export of an imaginary library named `global`. That fallback does not apply to names that
+ * start with `%`, which the analysis makes up for its own use.
  */
 function getGlobal(solver: Solver, name: string): ValueSet {
   return getOrCreate(globalSets(solver), name, () => {
@@ -107,13 +107,16 @@ interface IntrinsicScope {
 }
 
 /**
- * An operand is undefined if it is a value that the analysis ignores, such as a number. An operand named
- * `target` receives the result and is never undefined.
+ * Each operand is a value set, or undefined if the operand is absent or the analysis ignores its value, as it
+ * does for numbers. An operand that a handler names `target` receives the result and is never undefined.
  */
 type IntrinsicHandler = (operands: (ValueSet | undefined)[], scope: IntrinsicScope) => void;
 
 const INTRINSICS: Record<Intrinsic, IntrinsicHandler> = {
-  /** Copies all properties of `sources` to `objects`, for `{ ...source }` and `object[key] = source[key]`. */
+  /**
+   * Copies every property of `sources` to `objects`, as for `{ ...source }`. `object[key] = source[key]` is
+   * treated the same way, because it usually runs in a loop over all the keys.
+   */
   assign([objects, sources]) {
     onObject(objects, (object) => {
       if (!isLibraryValue(object)) copyFields(object, sources);
@@ -125,8 +128,8 @@ const INTRINSICS: Record<Intrinsic, IntrinsicHandler> = {
   },
 
   /**
-   * Defines a class, whose constructor is in `classSet` and whose prototype object is in `prototypeSet`. The
-   * values in `abstract` are not used: that operand is defined only if the class is abstract.
+   * Defines a class. `classSet` holds its constructor, `prototypeSet` its prototype object, and `bases` its
+   * possible superclasses. `abstract` is only a flag: it is undefined unless the class is declared abstract.
    */
   class([classSet, prototypeSet, bases, abstract], { solver }) {
     const ctor = classSet?.values[0] as Closure;
@@ -148,8 +151,9 @@ const INTRINSICS: Record<Intrinsic, IntrinsicHandler> = {
   },
 
   /**
-   * Applies a decorator to a class, or to the member `name` of `owner`. If a class decorator returns a new
-   * class, the new class is added to `replacement`.
+   * Applies a decorator to the class in `classSet` or, if `name` is given, to one of its members. `owner` is
+   * the object that has the member: the prototype, or the class for a static member. If a class decorator
+   * returns a new class, the new class is added to `replacement`.
    */
   decorate([replacement, decorators, classSet, owner, name, method], { createCall }) {
     const call = deriveCall(createCall());
@@ -201,8 +205,8 @@ const INTRINSICS: Record<Intrinsic, IntrinsicHandler> = {
   },
 
   /**
-   * Assigns `defaults` to `variable` if the analysis finds no other value for it, as happens to `this` in a
-   * method that nothing calls.
+   * Adds `defaults` to `variable` if the analysis finds no other value for the variable. For example, this
+   * supplies a value for `this` in a static method that nothing calls.
    */
   otherwise([variable, defaults], { solver }) {
     solver.schedule(PHASE.typeFallback, () => {
@@ -281,9 +285,10 @@ export function applyConstraints(context: FunctionContext): void {
   const { solver, unit, file } = closure;
   linkSharedSlots(context, closure);
 
-  // A property read (`load`) whose result is unused is normally skipped, because it matters only if it runs a
-  // getter. If any unused read in the unit has the name of a getter, none of the unit's reads is skipped. For
-  // example, to find the getter `c` in `a.b.c`, the analysis must also read `a.b`.
+  // A property read (`load`) whose result is unused can be skipped, unless it runs a getter. A read that may
+  // run a getter can depend on other unused reads: in the statement `a.b.c;`, finding the getter `c` takes
+  // the result of `a.b`. So if the key of any unused read is the name of a getter, no read in the unit is
+  // skipped.
   const { accessorNames } = programState(solver);
   const mayRunGetter = unit.constraints.some((constraint) => {
     if (isCallConstraint(constraint) || constraint[0] !== 'load') return false;

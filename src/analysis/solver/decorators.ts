@@ -46,8 +46,8 @@ export interface DecoratorTarget {
  * A decorator with fewer than three parameters may be a standard decorator, which takes `(method, context)`.
  * So the possible values of its first argument include both the target and the method.
  *
- * If a decorator returns a function or stores one in the descriptor, that function is added to the possible
- * values of the decorated member. The original value is kept too.
+ * If a member's decorator returns a function or stores one in the descriptor, that function is added to the
+ * possible values of the member. The member's original value is kept too.
  */
 export function applyDecorators(
   decorators: ValueSet | undefined,
@@ -68,9 +68,9 @@ export function applyDecorators(
   }
 
   onObject(decorators, (decorator) => {
-    // Skip a decorator from a library that the analysis has no description of (see `../models/`). The
-    // analysis assumes that such a library calls every function that is passed to it. Applying the decorator
-    // would thus add a false call to the decorated method, at the place where the class is defined.
+    // A "library value" comes from a dependency whose behaviour the analysis does not know. The analysis
+    // assumes that such a value, when called, calls every function that is passed to it. So skip such a
+    // decorator, or the graph would show the decorated method being called where its class is defined.
     if (isLibraryValue(decorator)) return;
     const mayBeStandard =
       decorator instanceof Closure && decorator.unit.params.length < LEGACY_DECORATOR_PARAMETERS;

@@ -104,8 +104,9 @@ function lookUpInherited(object: AbstractObject, name: string, result: ValueSet)
       if (!isLibraryValue(prototype)) lookUp(prototype, name).flowTo(result);
     });
 
-  // One abstract array or class instance represents many run-time objects. Some may lack the own property, so
-  // the prototypes are always read. For any other object, they are read only if no own value turns up.
+  // One abstract array or class instance represents many run-time objects, and some of those may lack the own
+  // property. So the prototypes of an array or instance are always read. The prototypes of any other object
+  // are read only if its own field is still missing or empty when the solver reaches `PHASE.inheritance`.
   const isInstance = object.kind === 'array' || (object.ctor && object.kind === 'object');
   if (isInstance) {
     readPrototypes();
@@ -119,7 +120,7 @@ function lookUpInherited(object: AbstractObject, name: string, result: ValueSet)
 
 /**
  * Returns the library classes in an object's prototype chain, any of which may provide `name`. The search
- * stops at an app class that declares a field of that name.
+ * stops at an app class that defines `name` on its instances, as a class field or with `this.name = …`.
  */
 function findLibraryBases(
   object: AbstractObject,
@@ -167,9 +168,9 @@ function lookUpMissing(object: AbstractObject, name: string, result: ValueSet): 
   builtIns(object.solver).objectPrototype.fields?.get(name)?.flowTo(result);
   for (const base of findLibraryBases(object, name)) result.add(base.member(name));
 
-  // A missing property may have been stored under an unknown key, so read `ELEMENT` too. Skip hidden fields,
-  // and array or string members such as `map`: in `x.map`, the analysis may find that `x` is either an array
-  // or this object, and the code almost certainly means the array.
+  // A missing property may have been stored under an unknown key, so read `ELEMENT` too. Hidden fields are
+  // exempt, and so are the names of array and string members. For example, if the analysis finds that `x` may
+  // be an array or this object, `x.map` almost certainly means the array's method.
   if (HIDDEN_FIELD.test(name) || name in Array.prototype || name in String.prototype) return;
   onField(object, (key, set) => {
     if (key === ELEMENT) set.flowTo(result);
@@ -224,9 +225,10 @@ export function onKey(key: PropertyKey, listener: (name: string) => void): void 
 }
 
 /**
- * Like `onKey`, but for a key that is used to read a property. A read with `WILDCARD` returns every property
- * except symbols, which makes reads of other names redundant. To save work, `listener` receives those names
- * in a later phase of the solver, and only if `WILDCARD` has not been reported by then.
+ * Like `onKey`, but for a key that is used to read a property. A read with `WILDCARD` already covers every
+ * ordinary name, so reading those names separately would be wasted work. `listener` therefore receives
+ * `WILDCARD` and symbols at once. It receives an ordinary name in a later phase of the solver, and only if
+ * `WILDCARD` has not been reported by then.
  */
 export function onKeyToRead(key: PropertyKey, listener: (name: string) => void): void {
   if (!(key instanceof ValueSet)) {
@@ -286,8 +288,8 @@ export const read = (object: AbstractObject, name: string, includeMethods = fals
 
 /** Stores values in a property. If `name` is a pattern, they go to the `ELEMENT` field. */
 export function write(object: AbstractObject, name: string, values: ValueSet | undefined): void {
-  // A value stored under an unknown key of a library value would show up in reads from every object that the
-  // library value represents, so such a write is ignored.
+  // Ignore a write to a library value under an unknown key, because the values would show up in reads from
+  // every object that the library value represents. Some library values accept no writes at all.
   if (isLibraryValue(object) && (isPattern(name) || !object.acceptsProperties)) return;
   if (object instanceof ModelFunction) return;
   if (name === '__proto__') {
@@ -296,8 +298,9 @@ export function write(object: AbstractObject, name: string, values: ValueSet | u
   }
 
   const target = field(object, isPattern(name) ? ELEMENT : name);
-  // Values stored on a library value, or under an unknown key of a function or an instance, reach many
-  // unrelated reads. To limit that, store only what can lead to a call: functions, and objects that hold one.
+  // Two kinds of write reach many unrelated reads: any write to a library value, and a write under an unknown
+  // key of a function or a class instance. For those writes, store only the values that can lead to a call,
+  // which are functions and objects that hold a function.
   const storesOnlyFunctions =
     isLibraryValue(object) || (isPattern(name) && (object.kind === 'function' || object.ctor !== undefined));
   if (!storesOnlyFunctions) {

@@ -39,8 +39,9 @@ export interface Model {
   /** The package names, in which `*` matches any text. */
   readonly packages: readonly string[];
   /**
-   * The exported functions, by their path from the module: `Router`, `NestFactory.create`, or `''` for the
-   * module itself. A path leaves out `default` and `promises`.
+   * Effects for the exported functions, by export path: `Router`, `NestFactory.create`, or `''` for the
+   * module itself. A path leaves out `default` and `promises`, so the path of `fs.promises.readFile` is
+   * `readFile`.
    */
   readonly exports?: Methods;
   /** Replaces exports with custom values. A key is an export path, and its function returns the value. */
@@ -55,12 +56,14 @@ export interface Model {
    */
   readonly types?: Readonly<Record<string, (solver: Solver) => BaseLibraryValue>>;
   /**
-   * Which calls are sinks, and which of those wait for I/O.
+   * Which calls are sinks, and which of those sinks are assumed to wait for I/O.
    * - `false`: no call is a sink. This is the default for Node's own modules.
-   * - A regular expression: calls of the exports whose path matches are sinks, and they wait.
-   * - `'all'`: every call is a sink and waits.
-   * - `'waited'`: every call is a sink. It waits if its result is awaited, returned or given a `then`.
-   * - Omitted: every call is a sink. It waits if it is awaited or has a callback.
+   * - A regular expression: a call is a sink if the callee's export path matches. Every sink waits.
+   * - `'all'`: every call is a sink, and every sink waits.
+   * - `'waited'`: every call is a sink. A sink waits if its result is awaited, returned or given a `then`.
+   * - Omitted: every call is a sink. A sink waits if it is awaited or has a callback.
+   *
+   * Whatever the setting, `isSink` excludes `new`, `super()` and calls that appear to work on plain data.
    */
   readonly sinks?: false | RegExp | 'all' | 'waited';
   /**
@@ -70,7 +73,10 @@ export interface Model {
   readonly returnsPlainData?: boolean;
 }
 
-/** Methods of strings, arrays, promises and the like. On a library's result, they do not call the library. */
+/**
+ * Methods of strings, arrays, promises and the like. Calling one of them on a value that a library returned
+ * does not count as a call into the library.
+ */
 const BUILT_IN_METHODS = new Set(
   `at bind catch charAt charCodeAt concat endsWith every filter finally findIndex findLast flat flatMap forEach getTime
   hasOwnProperty includes indexOf lastIndexOf length localeCompare map match matchAll off on once padEnd padStart pop push reduce
@@ -143,8 +149,8 @@ export class Library {
 
     if (model?.sinks === 'all' || model?.sinks === 'waited') {
       // A `ValueSet` (the values that an expression may have) has a size limit. Once it is full, it accepts a
-      // plain object only if that object holds a function. Count an I/O client as a function, so that an
-      // object such as `{ db }` is still accepted.
+      // plain object only if that object holds a function. This library does I/O, so its calls should not be
+      // lost. Count its client as a function, so that a full set still accepts an object such as `{ db }`.
       this.client.functions = [this.client];
     } else if (!model && name !== UNKNOWN_LIBRARY) {
       this.client.capacityClass = 'library';
@@ -329,8 +335,9 @@ const isCallback = (value: AbstractValue): boolean =>
   isPlainFunction(value) || (value instanceof LibraryValue && Boolean(value.path));
 
 /**
- * Calls every function among the arguments of a library call. Each gets `passed` for all its parameters, and
- * its return value goes to `result`.
+ * Simulates the library calling the functions among the arguments of `call`, unless the called method matches
+ * `NON_CALLING_METHOD`. Each function receives `passed` as its arguments, and its return value flows to
+ * `result`.
  */
 export function invokeCallbacks(
   call: Call,
@@ -340,7 +347,7 @@ export function invokeCallbacks(
   if (NON_CALLING_METHOD.test(call.methodName ?? '')) return;
   let sharedCall: Call | undefined;
 
-  // If `done` is given, it is added to the possible values of every parameter of `callback` but the first.
+  // If `done` is given, `callback` may also receive `done` as any of its arguments except the first.
   const invokeCallback = (callback: AbstractValue, done?: AbstractValue) => {
     if (!isCallback(callback)) return;
     sharedCall ??= createCallbackCall(call, passed, result);
@@ -397,8 +404,9 @@ function guessResult(call: Call, library: Library, path: string | undefined, nam
   const isDriver = library.model?.sinks === 'all';
   if (site.flags & CALL.awaited) return isDriver ? unknownValue(solver) : library.data;
 
-  // A call such as `knex(config)` or `Redis(url)` creates a client. Unless the library is known to do I/O,
-  // assume so only at the top level of a module or in a constructor, where clients are usually created.
+  // A call such as `knex(config)` or `Redis(url)` may create a client. If `isDriver`, assume that it always
+  // does. For any other library, assume so only at the top level of a module or in a constructor, where
+  // clients are usually created.
   const isNamedLikeConstructor = isExport && (name === '' || /^[A-Z]/.test(name));
   const caller = site.caller.closure;
   const isSetupCode = !caller?.outer || caller.isClass;
@@ -406,7 +414,8 @@ function guessResult(call: Call, library: Library, path: string | undefined, nam
 }
 
 /**
- * Applies a library call that no model covers. `path` is the export path of the callee, if it is an export.
+ * Simulates a library call that no model covers. `path` is the callee's export path, if the callee is an
+ * export.
  */
 export function applyDefaultEffect(call: Call, library: Library, path?: string): void {
   const { result, args, thisArg, methodName } = call;

@@ -1,7 +1,7 @@
-// How the points-to analysis handles `require` and `import`. The analysis gives each file objects that
-// represent its `module`, its `exports` and its ES module namespace, and links specifiers to files or
-// libraries. A specifier that is computed at run time is a pattern, in which `WILDCARD` replaces the unknown
-// text.
+// Handles `require` and `import` for the points-to analysis, which works out the values that each variable
+// may have. Each file gets objects that represent its `module`, its `exports` and its ES module namespace.
+// Each specifier is resolved to a file of the app or to a library. A specifier that is computed at run time
+// is a "pattern": a string with `WILDCARD` in place of the unknown text.
 import { posix } from 'node:path';
 import { getOrCreate } from '../get-or-create.js';
 import { type Gap, THIS, type Unit, WILDCARD } from '../summary/format.js';
@@ -138,7 +138,10 @@ export function findMatchingFiles(solver: Solver, pattern: string): SourceFile[]
   });
 }
 
-/** Adds the module of each specifier to `target`. `form` selects the result of `require` or of `import`. */
+/**
+ * Resolves each of the `specifiers`, and adds the module's exports to `target`. `form` says whether to add
+ * what `require` returns or what `import` returns.
+ */
 export function loadModules(
   specifiers: ValueSet | undefined,
   from: SourceFile,
@@ -153,7 +156,7 @@ export function loadModules(
     const isRelative = pattern.startsWith('.');
     const path = isRelative ? posix.join(folder, pattern) : pattern;
     const isLocal = isRelative || pattern.startsWith(VIRTUAL_ROOT);
-    // A pattern with no known part after the app's root would match every file.
+    // Do not search if the wildcard comes directly after the app's root, as the pattern could match any file.
     const isSpecific = isLocal && !path.startsWith(`${VIRTUAL_ROOT}/${WILDCARD}`);
     const files = isSpecific ? findMatchingFiles(solver, path).filter((file) => file !== from) : [];
     for (const file of files) ensureModule(solver, file)[form].flowTo(target);
@@ -171,8 +174,8 @@ export function loadModules(
     } else if (resolved === 'package') {
       target.add(getLibraryForSpecifier(solver, specifier).module);
     } else if (specifier.includes('prisma')) {
-      // Prisma generates its client into the app's folder, where it is often missing because it is not
-      // committed. Treat the import as the Prisma library.
+      // Prisma generates its client into the app's folder. The generated files are often not committed, so
+      // they may be missing. Treat an unresolved specifier that contains `prisma` as `@prisma/client`.
       target.add(getLibrary(solver, '@prisma/client').module);
     } else {
       if (!resolved) recordGap(solver, from, line, `the module ${request}, which is missing or skipped`);

@@ -1,12 +1,14 @@
-// Records why each value reached each value set (the set of values that a variable may have), for the debug
-// log that `../explain.ts` prints.
+// The call-graph analysis computes a "value set" for each variable: the values that the variable may have.
+// This file records why each value reached each set. `../explain.ts` prints those records for debugging.
 //
-// Each statement of the app is reduced to constraints, such as "`a` may hold whatever `b` holds". The solver
-// turns each constraint into edges and listeners between sets, which do not remember where they came from.
-// The log therefore tracks which constraint is being applied at the moment. Edges, listeners and jobs capture
-// that constraint when they are created, much as callbacks capture the store of an `AsyncLocalStorage`.
+// The app's code is first reduced to constraints. For example, `a = b` becomes "`a` may hold whatever `b`
+// holds". The solver applies a constraint by adding edges, which forward values from one set to another, and
+// listeners, which are called for each value of a set. These act later, as values arrive. So the log saves
+// the current constraint with each new edge or listener, much as `AsyncLocalStorage` saves its store with a
+// callback.
 //
-// Value sets and abstract objects are typed as `object` here, because their modules import this one.
+// Value sets and abstract objects (the analysis's representations of the app's objects) are typed as `object`
+// here to avoid an import cycle.
 
 import { getOrCreate } from '../get-or-create.js';
 import { MAX_LOG_RECORDS } from '../limits.js';
@@ -47,8 +49,8 @@ export interface Attribution {
 }
 
 /**
- * How a value first arrived at a set. A set has a size limit, and a cause is recorded even for a value that a
- * full set refused.
+ * How a value was first sent to a set. A cause is recorded even if the set refused the value because the set
+ * had reached its size limit.
  */
 export interface Cause {
   readonly attribution: Attribution;
@@ -57,8 +59,8 @@ export interface Cause {
 }
 
 /**
- * The set and value that the running listener was called for. If another listener registered the running
- * listener, `outer` is the `Trigger` of that other listener.
+ * Describes a call of a listener: `value` arrived in `set`. If the listener was registered during a call of
+ * another listener, `outer` describes that call.
  */
 interface Trigger {
   readonly set: object;
@@ -73,7 +75,7 @@ export class ProvenanceLog {
   readonly causes = new Map<object, Map<unknown, Cause>>();
   /** The constraint that created each abstract object. */
   readonly allocations = new Map<object, ConstraintRef>();
-  /** The object and the property name of each set that is a field. */
+  /** For each set that holds the values of an object's property: the object, and the property's name. */
   readonly fields = new Map<object, { readonly owner: object; readonly name: string }>();
   /** Descriptions of the objects that no constraint creates, such as a file's `exports`. */
   readonly objectNames = new Map<object, string>();
@@ -110,8 +112,8 @@ export class ProvenanceLog {
   }
 
   /**
-   * Like `bindCallback`, for a listener on `set`. If the listener adds the value that it gets to another set,
-   * `set` is recorded as the source.
+   * Like `bindCallback`, but for a listener that is called with each value of `set`. If the listener adds
+   * that value to another set, the log records that the value came from `set`.
    */
   bindListener<Value>(set: object, listener: (value: Value) => void): (value: Value) => void {
     const attribution = this.current;
@@ -143,8 +145,8 @@ export class ProvenanceLog {
   }
 
   /**
-   * Keeps only the first cause for each set and value. The source set of that cause received the value
-   * earlier, so following causes from set to set never leads in a circle.
+   * Records why `value` reached `set`, unless a cause is already recorded. Keeping only the first cause
+   * prevents cycles: following `source` from set to set always leads to a set that had the value sooner.
    */
   #recordCause(set: object, value: unknown, attribution: Attribution, source: object | undefined): void {
     if (this.isFull) return;

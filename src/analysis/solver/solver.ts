@@ -2,9 +2,8 @@
 // analysis gives each variable a "value set": the strings and abstract objects that it may hold. Values are
 // propagated between sets until none changes. docs/internals/analysis.md describes the algorithm.
 //
-// No module of the analysis has mutable state of its own, so that runs cannot affect each other. Every value
-// set, abstract object and call refers to its `Solver`, and a module that needs tables declares them with
-// `solverState`.
+// All mutable state of a run belongs to its `Solver`, so that runs cannot affect each other. Other modules of
+// the analysis therefore declare their state with `solverState` (below) instead of in module-level variables.
 
 import { getOrCreate } from '../get-or-create.js';
 import { BUDGET_OVERRUN_FACTOR } from '../limits.js';
@@ -13,10 +12,12 @@ import type { ProvenanceLog } from './provenance.js';
 /**
  * The priorities of the worklist. A job runs only when every earlier phase has no jobs left.
  *
- * Value sets only grow, so a decision that depends on a set being empty cannot be undone. Such a decision is
- * scheduled in a later phase, when everything that could fill the set has run. Each phase is named for its
- * main use. The models of libraries (`../models/`) also use phases just to delay a job: the later the phase,
- * the more values have arrived.
+ * Some decisions depend on a value set being empty, such as guessing the callee when none has been found.
+ * Values are never removed from a set, so a decision that is made too early cannot be undone. It is therefore
+ * scheduled in a late phase, after the jobs that could fill the set.
+ *
+ * Each phase is named for its main use. Other code may use a late phase just to wait for more values to
+ * arrive.
  */
 export const PHASE = {
   /** Sets up the value sets and edges of each newly reached function, and propagates new values. */
@@ -33,13 +34,13 @@ export const PHASE = {
    */
   typeFallback: 4,
   /**
-   * Analyses the uncalled functions that could be cloned. They wait until after `typeFallback`, because that
-   * phase may still reveal calls to them.
+   * Like `uncalledFunctions`, but for the functions that could be cloned (see `cloning`). They wait until
+   * after `typeFallback`, because that phase may still reveal calls to them.
    */
   uncalledCloneables: 5,
   /**
-   * If a property has still not been found, reads it from any base class that comes from a library, and from
-   * the values that were assigned with `object[key] = value` where `key` is unknown.
+   * Looks in more places for a property that has still not been found: `Object.prototype`, base classes from
+   * libraries, and values that were assigned with `object[key] = value` where `key` is unknown.
    */
   missingProperties: 6,
   /** Treats `object[key]` as an access to any property if no value has reached `key`. */
@@ -72,7 +73,7 @@ export interface SolverOptions {
    * every run.
    */
   readonly budget: number;
-  /** The number of plain objects that a value set accepts. */
+  /** The default limit on the number of plain objects and arrays in one value set. */
   readonly objectCapacity: number;
   /** Records why each value reached each set. Present only while the debug log is on. */
   readonly log?: ProvenanceLog | undefined;
@@ -110,8 +111,8 @@ export class Solver {
   }
 
   /**
-   * Runs the next job of the earliest phase. Returns false if there is none, or if the budget is far
-   * exceeded.
+   * Runs the next job of the earliest phase that has one. Returns false if no job is left, or if `steps` has
+   * exceeded `BUDGET_OVERRUN_FACTOR` times the budget.
    */
   runNextJob(): boolean {
     const queue = this.#queues.find(hasJobs);

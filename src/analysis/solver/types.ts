@@ -1,6 +1,6 @@
-// Uses TypeScript types where the points-to analysis finds no value for a variable. For example, nothing in
-// the app passes `db` to `constructor(private db: Db)` if a dependency injection container does. Such a
-// variable is assumed to hold instances of its declared type.
+// Falls back on TypeScript types when the points-to analysis finds no value for a variable. For example, if
+// only a dependency injection container calls `constructor(private db: Db)`, no code in the app passes a
+// value for `db`. The variable is then assumed to hold instances of its declared type, `Db`.
 import { ELEMENT } from '../summary/format.js';
 import { allocateInstance, externalCall, invokeValue } from './calls.js';
 import { field, onField } from './heap.js';
@@ -19,8 +19,8 @@ import {
 } from './values.js';
 
 /**
- * Returns the classes that implement a type and the interfaces that extend it. Subclasses are included only
- * if the type is an abstract class, or a library class that the analysis simulates (see `../models/`).
+ * Returns the classes that implement `type` and the interfaces that extend it. If `type` is an abstract class
+ * or a class that the analysis simulates (see `../models/`), the set also holds the classes that extend it.
  */
 export const subtypes = (type: AbstractObject): ValueSet => type.metadataSet('subtypes');
 
@@ -70,7 +70,8 @@ function collectInstances(type: AbstractObject, instances: ValueSet): void {
     }
   }
 
-  // An interface or array type gets an object whose properties hold instances of their declared types.
+  // For an interface or array type, also add a made-up object of that shape. Each of its properties or
+  // elements holds instances of the type that is declared for it.
   if (type.kind !== 'type' || !type.fields) return;
   const object = type.fields.has(ELEMENT) ? newArray(type.solver) : newObject(type.solver);
   onField(type, (name, propertyTypes) => addInstancesOfTypes(propertyTypes, field(object, name)));
@@ -94,8 +95,8 @@ function isInformative(value: AbstractValue): boolean {
 }
 
 /**
- * Adds instances of `types` to a variable as a fallback. Does nothing if, by the `typeFallback` phase, the
- * variable already holds a value that passes `isInformative`.
+ * Adds instances of `types` to `variable`, unless it holds a value that passes `isInformative`. The check is
+ * deferred to the solver's `typeFallback` phase, so that the app's own values can reach the variable first.
  */
 export function applyTypeFallback(variable: ValueSet, types: ValueSet): void {
   variable.solver.schedule(PHASE.typeFallback, () => {

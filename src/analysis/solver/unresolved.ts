@@ -43,9 +43,11 @@ function applyFallback(call: Call): void {
   const arrayMethod = builtIns(solver).arrayPrototype.fields?.get(methodName);
   if (arrayMethod && isBuiltInMethodName(methodName) && call.args.length > 0) {
     // For an array method such as `rows.map(fn)`, assume that `rows` is an array and apply the method's
-    // model. If `rows` came from a library, the call has also been treated as a library call, which has put a
-    // value from that library in `result`. Make that value an element of the array, so that the analysis
-    // knows that `fn`'s parameter comes from the library.
+    // model.
+    //
+    // If `rows` came from a library, the solver has already treated `rows.map(fn)` as a call into that
+    // library, so `result` holds a placeholder for the library's data. Use that placeholder as an element of
+    // the array, so that `fn`'s parameter is known to come from the library too.
     const elements = union(solver, unknown, ...result.values.filter(isLibraryValue));
     const thisArg = union(solver, createArray(solver, elements));
     invoke(arrayMethod, { ...call, thisArg, linkedCallees: undefined });

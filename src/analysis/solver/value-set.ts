@@ -2,12 +2,15 @@
 // between them.
 //
 // Most values in an app are data and have no bearing on which function is called, but propagating them takes
-// most of the time. Each set therefore has a capacity for strings, plain objects and library values
-// (placeholders for whatever comes from a dependency). A set that has refused a plain object is "saturated".
-// It still accepts an object that holds a function which none of the set's values holds, because that object
-// may add an edge to the call graph.
+// most of the time. Each set therefore has three capacities, which limit how many strings, plain objects and
+// library values it accepts. A library value is a placeholder for whatever comes from a dependency.
 //
-// The capacities also bound the work in a cycle of sets, so the solver needs no cycle elimination.
+// A set that has refused a plain object is "saturated". A saturated set still accepts a plain object that
+// brings a new function into the set, such as `{ onError }`, because that function may add an edge to the
+// call graph. A fourth capacity limits how many objects and functions a set accepts after saturation.
+//
+// The capacities also limit the work when sets flow into each other in a cycle, so the solver does not need
+// to detect and merge such cycles.
 import {
   ELEMENT_OBJECT_FACTOR,
   ELEMENT_STRING_CAPACITY,
@@ -19,9 +22,9 @@ import {
 import { WILDCARD } from '../summary/format.js';
 import { PHASE, type Solver } from './solver.js';
 
-// A large app has millions of sets, so a set packs its four remaining capacities into one small integer, as
-// counters of seven bits. Each of these constants is the lowest bit of a counter. `AFTER_SATURATION` counts
-// the objects that the set may still accept once it is saturated.
+// A large app has millions of sets. To save memory, each set stores what is left of its four capacities in
+// one small integer, as four counters of seven bits. The next four constants are the lowest bits of those
+// counters. `AFTER_SATURATION` counts the objects that the set may still accept once it is saturated.
 const STRINGS = 1;
 const OBJECTS = 1 << 7;
 const LIBRARY_VALUES = 1 << 14;
@@ -44,9 +47,10 @@ const EMPTY: never[] = [];
 
 /**
  * Which capacity of a value set an object counts against.
- * - `data`: the object capacity. For plain objects and arrays.
- * - `library`: the capacity for library values. For library values that are unlikely to lead to a call.
- * - `priority`: none, until the set is saturated. For functions, class instances, routers and the like.
+ * - `data`: plain objects and arrays. They count against the object capacity.
+ * - `library`: library values that are unlikely to lead to a call. They count against the library capacity.
+ * - `priority`: functions, class instances, routers and the like. A set accepts any number of them until it
+ *   is saturated. From then on, they count against `AFTER_SATURATION`.
  */
 export type CapacityClass = 'data' | 'library' | 'priority';
 
@@ -113,9 +117,10 @@ export class GenericValueSet<Item extends Pointee> {
   readonly solver: Solver;
   values: (Item | string)[] = EMPTY;
   /**
-   * The object whose property this set represents, unless that object has the `priority` capacity class. When
-   * a value is added to this set, the value's `functions` are added to the owner's `functions`. A saturated
-   * set can then tell that the owner holds a function and is worth accepting.
+   * If this set holds the values of a property, the object that has the property. When a value is added to
+   * this set, the value's `functions` are added to the owner's `functions`, so that a saturated set can tell
+   * that the owner is worth accepting. Unset for a `priority` object, whose acceptance does not depend on its
+   * `functions`.
    */
   owner: Pointee | undefined;
   #subscribers: Subscriber<Item>[] = EMPTY;
@@ -134,7 +139,7 @@ export class GenericValueSet<Item extends Pointee> {
       SATURATED_CAPACITY * AFTER_SATURATION;
   }
 
-  /** Raises the set's capacities to the larger limits for a set that holds the elements of an array. */
+  /** Resets the set's capacities to the larger limits that apply to the elements of an array. */
   withElementCapacity(): this {
     this.#capacity =
       ELEMENT_STRING_CAPACITY * STRINGS +
@@ -148,7 +153,10 @@ export class GenericValueSet<Item extends Pointee> {
     return this.values.length === 0;
   }
 
-  /** Adds a value if the set has capacity for it. `source` is the set that sent it, for the debug log. */
+  /**
+   * Adds a value if the set has capacity for it. A string that does not fit is replaced by `WILDCARD`, which
+   * means any string. `source` is the set that sent the value, and is used only for the debug log.
+   */
   add(value: Item | string, source?: GenericValueSet<Item>): void {
     const { solver } = this;
     solver.steps++;
@@ -206,8 +214,8 @@ export class GenericValueSet<Item extends Pointee> {
   propagate(): void {
     while (this.#propagated < this.values.length) {
       const value = this.values[this.#propagated++] as Item;
-      // `count` is fixed up front, because a subscriber that is added during the loop gets this value when it
-      // subscribes.
+      // The loop must not reach a subscriber that is added while it runs, so `count` is read only once. Such
+      // a subscriber has already received this value from `flowTo` or `onValue`.
       const subscribers = this.#subscribers;
       for (let i = 0, count = subscribers.length; i < count; i++) {
         const subscriber = subscribers[i] as Subscriber<Item>;
@@ -221,7 +229,10 @@ export class GenericValueSet<Item extends Pointee> {
     }
   }
 
-  /** Decrements one of the packed counters. Returns false if that capacity is used up. */
+  /**
+   * Decrements one of the packed counters. Returns false if that capacity is used up. Once the solver has
+   * exceeded its budget of steps, a non-empty set treats every capacity except `AFTER_SATURATION` as used up.
+   */
   #takeCapacity(counter: number): boolean {
     const remaining = this.#capacity & (counter * COUNTER_MASK);
     if (remaining === 0) return false;
@@ -238,8 +249,9 @@ export class GenericValueSet<Item extends Pointee> {
   }
 
   /**
-   * Inserts an object that was refused earlier, if it holds a function `fn` that no value of the set holds.
-   * Returns whether it did.
+   * Reconsiders a refused `object`, which is now known to hold the function `fn`. Inserts the object if `fn`
+   * is new to the set and the `AFTER_SATURATION` capacity is not used up. Returns whether the object was
+   * inserted.
    */
   #admitForFunction(object: Item, fn: Pointee): boolean {
     const large = this.#large as LargeSetState<Item>;

@@ -49,7 +49,7 @@ export class AbstractObject extends Pointee {
   readonly kind: 'object' | 'array' | 'prototype' | 'type' | 'function' | 'library';
   /** The values that are stored in each own property. */
   fields: Map<string, ValueSet> | undefined;
-  /** The result of reading each property, which includes inherited values. `lookUp` fills this cache. */
+  /** Caches the result of reading each property, including inherited values. `heap.ts` fills it. */
   lookups: Map<string, ValueSet> | undefined;
   fieldListeners: ((name: string, field: ValueSet) => void)[] | undefined;
   /** The objects that may be this object's `[[Prototype]]`. */
@@ -125,8 +125,9 @@ export class Closure extends AbstractObject {
   /** The context that created the closure. Undefined for a module. */
   readonly outer: FunctionContext | undefined;
   /**
-   * The contexts in which the closure is analysed. A clone is keyed by the call site, list element or
-   * subclass that it was made for. All calls without a clone share one context, whose key is `undefined`.
+   * The contexts in which the closure is analysed. Calls normally share one context, under the key
+   * `undefined`. Each other context is a clone. Its key is what it was made for: a call site, a list element
+   * that is passed to the closure, or a subclass that inherits the closure as a method.
    */
   readonly contexts = new Map<unknown, FunctionContext>();
   /** For a method or a constructor, the prototype or class that defines it. */
@@ -141,10 +142,12 @@ export class Closure extends AbstractObject {
     this.unit = unit;
     this.file = file;
     this.outer = outer;
-    // A value set that has reached its limit accepts a further object only if the object's `functions` lists
-    // a function that the set does not have yet. Closures of the same code rarely differ in what they call,
-    // so they all list the first such closure, and count as one function. A closure that is created in a
-    // clone lists itself, because each result of `wrap(handler)` has the same code but calls another handler.
+    // `functions`, which is inherited from `Pointee`, lists the functions that an object is or holds. A full
+    // value set accepts another object only if that list has a function that is new to the set.
+    //
+    // Closures of the same code rarely differ in what they call. They should count as one function, so they
+    // all list the first closure of that code. The exception is a closure that is created in a clone, which
+    // lists itself: `wrap(a)` and `wrap(b)` return closures of the same code, but call different handlers.
     if (!outer?.clonedAt) this.functions = [getOrCreate(firstClosureByUnit(solver), unit, () => this)];
   }
 }
@@ -217,13 +220,14 @@ export interface Sink {
   /** Whether the call is likely to wait for I/O. */
   readonly waits: boolean;
   /**
-   * Whether `library` is only a guess. That is the case if the callee is a value that a library without a
-   * model returned or passed to a callback, because such a value may come from another library.
+   * Whether `library` is only a guess. This happens when a library has no model, and the callee is not one of
+   * its exports. For example, the callee may be a value that the library returned, which could have come from
+   * another library.
    */
   readonly isUncertain: boolean;
   /**
-   * For `client.query()`, the values that the app stores in `client.query`. If one is an app function, the
-   * call does not count as a library call.
+   * The values that the app has assigned to the called property, such as `fake` after `client.query = fake`.
+   * If any of them is a function of the app, the call does not count as a library call.
    */
   readonly overrides?: ValueSet | undefined;
 }
@@ -249,20 +253,21 @@ export interface Call {
   /** Whether the call is made once per element of a list. */
   readonly isRepeated?: boolean;
   /**
-   * 0 for a call in the source, 1 for a call that a model makes while handling it (see `deriveCall`), and so
-   * on.
+   * The number of modelled functions between the source and this call. It is 0 for `items.map(fn)` in the
+   * source, and 1 for the call of `fn` that the model of `map` makes.
    */
   readonly modelDepth: number;
   /**
-   * If the callee is called once per element of a list, as by `map`, the element that this call passes. The
-   * callee is cloned for that element. The value `''` stands for all elements that are not worth a clone.
+   * The list element that this call passes, if the callee is called once per element, as by `map`. The callee
+   * may be cloned for that element. The value `''` stands for all elements that are not worth a clone.
    */
   readonly element?: AbstractValue;
   /**
-   * The callees that have already received this call's arguments, so that each gets them only once. For an
-   * app function, the key is its `FunctionContext` and the value is unused. For a built-in or library
-   * function, the key is the function and the value is the `thisArg` set that its effect received. Reset this
-   * field when copying a call with other operands.
+   * The callees that have already received this call's arguments, so that each gets them only once.
+   * - An app function is keyed by its `FunctionContext`, and has no value.
+   * - A built-in or library function is its own key. The value is the `thisArg` that its `Effect` received.
+   *
+   * When you copy a call and change its operands, set this field of the copy to `undefined`.
    */
   linkedCallees?: Map<unknown, ValueSet | undefined> | undefined;
 }
@@ -290,7 +295,10 @@ export class ModelFunction extends AbstractObject {
  * module, which would be an import cycle.
  */
 export abstract class BaseLibraryValue extends AbstractObject {
-  /** Whether a model tracks this particular object, as it does a router. */
+  /**
+   * Whether the value is an individual object with its own modelled methods, such as one router, and not a
+   * generic placeholder.
+   */
   abstract readonly isTracked: boolean;
   /** Whether functions that the app stores in the value's properties are recorded. */
   abstract readonly acceptsProperties: boolean;

@@ -6,21 +6,21 @@ import { type Candidate, formatList, isInline, isWrapper, type Traits } from './
 /** Slow libraries that no probe traces, so their time appears in a trace only as a gap. */
 const UNTRACED = /^(node:(fs|crypto|zlib|child_process|dns)|bcrypt(js)?|argon2|fs-extra|sharp|nodemailer)$/;
 
-/** The points that each property adds to a function's score. */
+/** The points that are added to a function's score for each of these conditions that it meets. */
 const SCORE = {
   /** A route handler delegates to the function, as to a service method. */
   calledByHandler: 3,
   /**
-   * The function reaches several libraries, and more than any one of its callees does. It also gets one point
-   * per library, up to `MAX_LIBRARY_POINTS`.
+   * The function reaches several libraries, and no single callee reaches all of them. On top of this score,
+   * the function gets one point per library, up to `MAX_LIBRARY_POINTS`.
    */
   combinesLibraries: 1,
   /** The function calls a library in a loop, which may be an N+1 query. */
   callsInLoop: 4,
   callsUntracedLibrary: 4,
   /**
-   * The function is a handler or middleware that makes all its library calls itself, so it has no callee that
-   * would be a better place for the span.
+   * The function is a handler or middleware, and none of its callees reaches a library. No callee would
+   * therefore be a better place for the span.
    */
   leafHandler: 3,
   /** The function is called in a loop, so a trace would contain its span many times. */
@@ -35,7 +35,8 @@ const MAX_LIBRARY_POINTS = 3;
 /** The most points that a function gets for the number of routes that reach it. */
 const MAX_ROUTE_BONUS = 2;
 /**
- * A function that more routes than this reach is shared infrastructure, and says little about any one route.
+ * If more routes than this reach a function, it is probably shared infrastructure. It then loses
+ * `INFRASTRUCTURE_PENALTY` points, unless a handler delegates to it.
  */
 const MAX_SPECIFIC_ROUTES = 20;
 const INFRASTRUCTURE_PENALTY = 3;
@@ -78,7 +79,8 @@ export function chooseByGraph(
     const callees = new Set<GraphFunction>();
     const directLibraries = new Set<string>();
     const loopedLibraries = new Set<string>();
-    // Maps each node that counts as part of `fn` to whether it runs in a loop. It grows during the iteration.
+    // Maps each call-graph node that counts as part of `fn` to whether it runs in a loop. The loop below adds
+    // the nodes of anonymous callbacks and of helpers such as `retry(fn)`, and then visits those nodes too.
     const worklist = new Map<GraphNode, boolean>(getTraits(fn).nodes.map((node) => [node, false]));
     for (const [node, isNodeInLoop] of worklist) {
       for (const [library, { waits, isInLoop }] of node.sinks) {
@@ -107,7 +109,10 @@ export function chooseByGraph(
     if (fn.facts && traits.libraries.size > 0) bodies.set(fn, collectBody(fn));
   }
 
-  /** Whether a function only delegates to one callee, whose span would show the same time. */
+  /**
+   * Whether a function is short and only delegates to one callee, whose span would show the same time.
+   * Returns false if the callee is a thin helper, because a thin helper is never suggested.
+   */
   function onlyDelegates(fn: GraphFunction): boolean {
     const body = bodies.get(fn);
     return (

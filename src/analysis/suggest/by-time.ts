@@ -1,5 +1,5 @@
 // Chooses the functions that `probewright suggest` proposes to trace, from the timings of one run of the app.
-// A function ranks higher the more time it took that no existing span accounts for.
+// Functions are ranked by how much of their time no existing span accounts for.
 import type { TimedNode, TimedSite, Timings } from '../../agent/timing/format.js';
 import { getOrCreate } from '../get-or-create.js';
 import type { GraphFunction } from '../graph.js';
@@ -10,15 +10,16 @@ const MIN_SHARE = 0.05;
 /** The fewest milliseconds per request that justify a span. */
 const MIN_MS_PER_REQUEST = 2;
 /**
- * These two limits replace the two above for code that runs outside any request. They apply to the total time
- * outside requests over the whole run.
+ * For code that runs outside any request, these limits replace `MIN_SHARE` and `MIN_MS_PER_REQUEST`. A
+ * function must take this fraction of all the time spent outside requests, and this many milliseconds over
+ * the whole run.
  */
 const MIN_SHARE_OUTSIDE_REQUESTS = 0.01;
 const MIN_MS_OUTSIDE_REQUESTS = 10;
 /** A function with more calls per request than this would produce too many spans to be worth their cost. */
 const MAX_CALLS_PER_REQUEST = 25;
 /**
- * Once a function has proved fast, the agent skips the timing for most of its calls and only counts them. A
+ * While measuring, the agent skips most calls of a fast function: it counts them but does not time them. A
  * function with more than this many skipped calls per timed call is called too often for a span.
  */
 const MAX_SKIPPED_PER_CALL = 100;
@@ -29,7 +30,7 @@ const MAX_SKIPPED_PER_CALL = 100;
 const COVERED_RATIO = 0.8;
 /** A function that calls a library at least this many times per invocation is suspected of an N+1 query. */
 const MIN_REPEATS = 5;
-/** A function with more statements than this does more than sleep. */
+/** A function with more statements than this is never treated as a helper that only sleeps. */
 const MAX_SLEEP_STATEMENTS = 2;
 const SLEEP_NAME = /(^|\.)_?(sleep|delay|wait|pause|timeout)(Ms|For)?$/i;
 /** The route name under which the agent records time outside any request. */
@@ -39,9 +40,11 @@ const NO_ROUTE = '';
 interface CallTreeNode extends Omit<TimedNode, 'key' | 'children'> {
   readonly function: GraphFunction | undefined;
   /**
-   * The kind `function` is a call of one of the app's functions. The other kinds are existing spans: `span`
-   * is an internal span that the app created, `call` is a client or producer span, and `step` is any other
-   * span, such as a middleware's.
+   * What the node measures:
+   * - `function`: a call of one of the app's functions.
+   * - `span`: an internal span that the app created.
+   * - `call`: a client or producer span, such as a database query.
+   * - `step`: any other span, such as a middleware's.
    */
   readonly kind: 'function' | 'span' | 'step' | 'call';
   readonly library: string | undefined;
@@ -71,7 +74,7 @@ interface Share {
 /** What has been found about one function, over all routes. */
 interface Finding {
   totalMs: number;
-  /** The largest time in a single route. `reason` describes that route. */
+  /** The most time that the function took in any single route. `reason` is the explanation for that route. */
   largestMs: number;
   reason: string;
   readonly routes: Set<string>;
@@ -136,9 +139,12 @@ function isSleepHelper({ facts, name }: GraphFunction, { libraries, callers, nod
 }
 
 /**
- * Attributes the self time of each node to the innermost enclosing function in `candidates`. Time that an
- * existing span already shows is left out: outgoing calls, and the time inside one of the app's own spans. A
- * candidate inside such a span still gets its time if it takes less than `COVERED_RATIO` of the span.
+ * Attributes the self time of each node to the innermost enclosing function in `candidates`.
+ *
+ * Time that an existing span already shows is left out. This applies to outgoing calls, the app's internal
+ * spans and functions that are already traced. There is one exception: a candidate that runs inside an
+ * internal span or a traced function keeps its time if it takes less than `COVERED_RATIO` of that span's
+ * time.
  */
 function attributeTime(
   roots: readonly CallTreeNode[],
@@ -207,8 +213,8 @@ export function chooseByTime(
   function isEligible(fn: GraphFunction, calls: number, routeName: string, requests: number): boolean {
     const traits = traitsByFunction.get(fn);
     if (!traits) return false;
-    // A function may have run outside any request only because a unit test called it. If the app has request
-    // handlers, such a function counts only if some route can reach it.
+    // A function that ran outside any request may have been called only by a unit test. So if the app has
+    // request handlers, ignore that time unless the call graph shows that some route can reach the function.
     if (routeName === NO_ROUTE && hasEntryPoints && traits.routes.size === 0) return false;
     const isHot =
       calls > MAX_CALLS_PER_REQUEST * requests || (skipped.get(fn) ?? 0) > MAX_SKIPPED_PER_CALL * calls;

@@ -79,7 +79,11 @@ export function computeTraits({ nodes, entries }: Graph): Map<GraphFunction, Tra
 export const getReachableNodes = ({ handler, middleware }: Entry): Set<GraphNode> =>
   findReachable([handler, ...middleware]);
 
-/** Whether a function is an anonymous callback, which counts as part of the function that contains it. */
+/**
+ * Whether a function is an anonymous callback that counts as part of the function that contains it. Handlers
+ * and middleware are excluded, and so is a callback that is named after a variable, as in
+ * `const create = wrap(() => {})`.
+ */
 export function isInline({ facts, name }: GraphFunction, traits: Traits): boolean {
   return (
     !traits.isHandler &&
@@ -91,8 +95,9 @@ export function isInline({ facts, name }: GraphFunction, traits: Traits): boolea
 }
 
 /**
- * Whether a function calls a function that is passed to it, as `retry(fn)` does. It is a poor place for a
- * span, which would give one name to all the unrelated work that passes through it.
+ * Whether a function is a wrapper: it is not the handler of an entry point, and it calls a function that was
+ * passed in, as `retry(fn)` does. A wrapper is a poor place for a span, because unrelated work would all get
+ * the same span name.
  */
 export const isWrapper = ({ nodes, isHandler }: Traits): boolean =>
   !isHandler && nodes.some((node) => node.isWrapper);

@@ -1,7 +1,7 @@
-// Collects the constraints of a file while its syntax tree is visited. A constraint is a fact for the
-// points-to analysis, such as "`a` may hold whatever `b` holds". A "unit" has the constraints of one
-// function, loop body or file top level, and a "slot" is the number of a variable or temporary within its
-// unit. See `format.ts`.
+// Collects the constraints of a file while its syntax tree is visited. A constraint is a fact about which
+// values a variable may hold, such as "`a` may hold whatever `b` holds". The constraints are grouped into
+// "units". A unit covers one function, one loop body or the file's top level. A "slot" is a number that
+// identifies a variable or an intermediate value within its unit. `format.ts` defines these types.
 import type { Node } from '@babel/types';
 import type { Scope, Writes } from '../../rules/rewriter/scopes.js';
 import {
@@ -38,9 +38,7 @@ export interface FileState {
   currentLine: number;
 }
 
-/**
- * A slot together with the unit that owns it. To use it in a nested unit, pass it to that unit's `access`.
- */
+/** A slot and the unit that owns it. A nested unit calls `access(ref)` to get its own alias for the slot. */
 export type SlotRef = readonly [owner: UnitBuilder, slot: Slot];
 
 /** A string with more characters is rarely a key, a path or an event name, so its value is not tracked. */
@@ -63,7 +61,10 @@ export class UnitBuilder {
   readonly index: number;
   /** The scope of the code that is being visited. */
   scope: Scope;
-  /** The unit that binds `this` and `arguments`: for an arrow function or a loop body, an enclosing unit. */
+  /**
+   * The unit whose `this` and `arguments` the code uses. An arrow function or a loop body has none of its
+   * own, so it uses those of an enclosing unit.
+   */
   thisOwner: UnitBuilder = this;
   /** The unit that `return` and `yield` apply to: for a loop body, the enclosing function. */
   returnOwner: UnitBuilder = this;
@@ -80,13 +81,17 @@ export class UnitBuilder {
   /** The variable of the nearest enclosing `catch` clause. */
   catchVariable: SlotRef | undefined;
   isInLoop = false;
-  /** The `CALL` flags for a call whose result this unit returns, as in `return f()`. */
+  /**
+   * The flags that are given to the call `f()` when this unit contains `return f()`. `CALL.waited` means that
+   * the caller may wait for the call to finish.
+   */
   returnFlags: number = CALL.waited;
   /** The slots of this unit that nested units capture. */
   readonly captured = new Set<Slot>();
   /**
-   * The slots of variables, globals and string constants. Two variables can have the same name, so a variable
-   * is keyed by the identity of its `Writes` array, which its scope creates once per variable.
+   * The slots of variables, globals and string constants. Two variables can have the same name, so a declared
+   * variable is not keyed by name. Its key is the `Writes` array that `Scope.own` returns, which is a
+   * separate object for each variable.
    */
   readonly #slots = new Map<Writes | string, Slot>();
   /**
@@ -159,8 +164,8 @@ export class UnitBuilder {
   }
 
   /**
-   * Returns the slot through which this unit uses a variable. For a variable of an enclosing unit, the first
-   * use records it as captured.
+   * Returns the slot through which this unit uses a slot of `owner`. If `owner` is an enclosing unit, the
+   * first call creates an alias in this unit, and records the original slot as captured.
    */
   access([owner, slot]: SlotRef): Slot {
     if (owner === this || slot === NONE) return slot;
@@ -216,10 +221,7 @@ export class UnitBuilder {
     this.emit(['do', name, getLine(node), ...operands]);
   }
 
-  /**
-   * Emits one of the named constraints in `Intrinsic`, with a new slot for its result as the first operand.
-   * Returns that slot.
-   */
+  /** Like `emitIntrinsic`, but adds a new slot for the result as the first operand, and returns that slot. */
   evaluateIntrinsic(name: Intrinsic, node: Node, ...operands: Slot[]): Slot {
     const to = this.newSlot();
     this.emitIntrinsic(name, node, to, ...operands);

@@ -1,6 +1,6 @@
-// Turns calls, `new`, tagged templates, dynamic imports and JSX elements into constraints for the points-to
-// analysis (see `format.ts`). Visiting an expression returns its "slot", the number of the temporary that
-// holds its value.
+// Turns calls, `new`, tagged templates, dynamic imports and JSX elements into "constraints", the simple
+// statements that the points-to analysis works on (see `format.ts`). Each variable and intermediate value has
+// a number, its "slot". Visiting an expression returns the slot that holds the expression's value.
 import type {
   CallExpression,
   JSXElement,
@@ -27,7 +27,9 @@ const PROMISE_METHOD = /^(then|catch|finally)$/;
 const PROMISE_COMBINATOR = /^(all|allSettled|race|any|resolve)$/;
 const LEGACY_ACCESSOR_DEFINITION = /^__define[GS]etter__$/;
 const ROUTER_FACTORY = /^(express|\w*Router|[Ff]astify|Koa|Hono|H3)$/;
-/** What compilers add to the name of an import: `_express` or `express_1`. */
+/**
+ * Matches the prefix or suffix that compilers add to the name of an import, as in `_express` or `express_1`.
+ */
 const IMPORT_AFFIX = /^_|_\d+$/g;
 
 /** Returns the callee's name as it was before compilation: `express` for `(0, _express.default)`. */
@@ -171,9 +173,9 @@ function visitCall(
 }
 
 /**
- * Visits the module specifier of a `require()` or `import()`. The analysis normally treats a string that is
- * long or contains whitespace as unknown. A file path can be such a string, so a literal specifier is always
- * kept exactly.
+ * Visits the module specifier of a `require()` or `import()`. The analysis normally treats a string as
+ * unknown if it is long or contains whitespace. A file path can be long or contain spaces, so this function
+ * exempts a specifier that is a string literal.
  */
 export function visitSpecifier(builder: UnitBuilder, node: Node | undefined): Slot {
   const slot =

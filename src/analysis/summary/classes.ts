@@ -92,15 +92,14 @@ function visitClass(builder: UnitBuilder, node: Class): Slot {
     if (member.type === 'ClassMethod' || member.type === 'ClassPrivateMethod') {
       const inner = beginFunction(builder, member, [builder, holder]);
       method = emitClosure(builder, inner);
-      // Visiting `this.name = …` adds `name` to the current unit's `fields`. Point that property at the
-      // class's list while the method is visited, so that the list includes the fields that the method
-      // assigns.
+      // Visiting `this.name = …` in the method pushes `name` onto `inner.unit.fields`. Temporarily use the
+      // class's `fields` array there, so that such properties count as fields of the class.
       inner.unit.fields = fields;
       visitFunctionBody(inner, member, [builder, method], createParameterHandler(inner));
       delete inner.unit.fields;
-      // Give `this` a fallback value, in case the analysis finds no call that supplies one. The fallback is
-      // the class itself in a static method (`otherwise`), and an instance of the class in any other method
-      // (`typed`).
+      // Give `this` a fallback value, in case the analysis finds no call of the method. In a static method,
+      // the `otherwise` constraint supplies the class itself. In any other method, the `typed` constraint
+      // supplies an instance of the class.
       if (inner.unit.usesThis) {
         inner.emitIntrinsic(
           member.static ? 'otherwise' : 'typed',

@@ -16,31 +16,35 @@ import {
   type Unit,
 } from './format.js';
 
-// The largest unit of each kind that is cloned, counted in constraints (`Unit.size`). The kinds that gain
-// more from cloning have higher limits.
-/** For a function that only forwards its arguments or returns a simple value. */
+// A unit is cloned only if its number of constraints (`Unit.size`) is within the limit for its kind. The
+// kinds that gain more from cloning have higher limits.
+/**
+ * The limit for a function that passes a parameter on to another call, returns a property of a parameter, or
+ * returns a new value. It applies if the function qualifies for none of the higher limits.
+ */
 const MAX_TINY_SIZE = 14;
 /**
- * For a helper that calls, returns or captures a parameter. An async function that returns a new function or
- * object also has this limit, instead of `MAX_FACTORY_SIZE`.
+ * The limit for a helper that calls a parameter, returns it, or uses it in a nested function. It also
+ * replaces `MAX_FACTORY_SIZE` for an async factory, unless that factory returns a router.
  */
 const MAX_HELPER_SIZE = 70;
-/** For a loop body or callback that is cloned for each element of the collection that it iterates over. */
+/** The limit for a loop body or callback that is cloned once for each element of a collection. */
 const MAX_ELEMENT_BODY_SIZE = 2 * MAX_HELPER_SIZE;
-/** For a factory: a function that returns a new function, router or object. No larger unit is cloned. */
+/**
+ * The limit for a factory, which is a function that returns a new function, router or object. No larger unit
+ * is cloned.
+ */
 const MAX_FACTORY_SIZE = 600;
 
-/**
- * Methods that associate one argument with another, as `app.get(path, handler)` and `on(event, listener)` do.
- */
+/** Methods that may register a handler or value, as `app.get(path, handler)` and `on(event, listener)` do. */
 export const REGISTRATION_METHOD =
   /^(use|get|post|put|patch|delete|all|route|register|on|once|set|decorate\w*|addHook|defineProperty|addEventListener|consume|subscribe)$/;
 /** The methods of `Function.prototype` through which a function is called. */
 export const INVOCATION_METHOD = /^(call|apply|bind)$/;
 
 /**
- * Returns `sources` and the slots that receive their values through copies and rest patterns. With
- * `followLoads`, the result also includes the slots that receive their properties.
+ * Returns the slots in `sources`, plus each slot that gets its value from them through a copy (`b = a`) or a
+ * rest pattern (`{ ...b } = a`). With `followLoads`, property loads (`b = a.key`) count too.
  */
 function findDerivedSlots(unit: Unit, sources: readonly Slot[], { followLoads = false } = {}): Set<Slot> {
   const slots = new Set(sources);
@@ -61,8 +65,10 @@ const returnsAnyOf = (unit: Unit, slots: readonly Slot[]): boolean =>
   findDerivedSlots(unit, slots).has(RETURNED);
 
 /**
- * Whether the unit uses one of `slots` as a computed key, as in `table[name] = fn`, or passes one to a call
- * such as `app.get(path, handler)` whose first argument is not a constant.
+ * Whether the unit uses one of `slots` in either of these ways:
+ * - As the computed key of an assignment or a method call, as in `table[name] = fn` or `app[method](path)`.
+ * - As an argument of a `REGISTRATION_METHOD`, as in `app.get(path, handler)`. A call whose first argument is
+ *   a string constant does not count.
  */
 function registersAnyOf(unit: Unit, slots: ReadonlySet<Slot>): boolean {
   const isConstant = (slot: Slot | undefined) => unit.texts.some(([constant]) => constant === slot);
@@ -91,8 +97,9 @@ function returnsPair(unit: Unit, slots: ReadonlySet<Slot>): boolean {
 }
 
 /**
- * Whether a loop body or callback associates the parts of one element with each other, as in
- * `for (const { path, handler } of routes) app.get(path, handler)`.
+ * Whether a loop body or callback appears to pair up the properties of the element that it receives, as in
+ * `for (const { path, handler } of routes) app.get(path, handler)`. Without a clone for each element, every
+ * `path` would appear to have every `handler`. Returns false if the unit is too large to clone.
  */
 export function associatesElementParts(unit: Unit): boolean {
   if (unit.size > MAX_ELEMENT_BODY_SIZE) return false;
@@ -125,7 +132,8 @@ function getAllocatedSlot(constraint: Constraint): Slot | undefined {
 
 /**
  * Decides whether and how a function is cloned (see `Unit.clones`). Call it only after `builder` has
- * collected the constraints of the function's whole body.
+ * collected the constraints of the function's whole body. `isCallback` is true for a function literal that is
+ * passed as an argument.
  */
 export function chooseCloning(builder: UnitBuilder, isAsync: boolean, isCallback: boolean): Unit['clones'] {
   const { unit, captured } = builder;

@@ -1,6 +1,8 @@
-// Turns expressions, other than calls, functions and classes, into constraints for the points-to analysis
-// (see `format.ts`). Each handler returns the expression's "slot", the number of the temporary that holds its
-// value, or `NONE` for a value that is not tracked, such as a number.
+// Turns expressions, other than calls, functions and classes, into constraints: the simple statements, such
+// as copies and property reads, from which the analysis works out what values each variable may have. Each
+// handler returns the expression's "slot", which is the number of the temporary variable that holds its
+// value. The slot is `NONE` for a value that is not tracked, such as a number. `format.ts` defines the
+// constraints.
 import type { AssignmentExpression, MemberExpression, Node, OptionalMemberExpression } from '@babel/types';
 import { withoutTypes } from '../../rules/rewriter/syntax.js';
 import type { UnitBuilder } from './builder.js';
@@ -17,7 +19,10 @@ import { type Handlers, visit } from './visitor.js';
  * index.
  */
 const MAX_TRACKED_ELEMENTS = 64;
-/** A longer chain of `+` is unlikely to build a key or a path, so its result is an unknown string. */
+/**
+ * A chain of `+` with more operands than this is unlikely to build a property key or a path, so its result is
+ * treated as an unknown string.
+ */
 const MAX_CONCAT_OPERANDS = 7;
 /** A regular expression that starts with a slash, such as `/^\/users/`, may be the path of a route. */
 const PATH_PATTERN = /^\^?\\\//;
@@ -179,7 +184,8 @@ export const expressionHandlers: Handlers = {
     const yielded = builder.access([builder.returnOwner, YIELDED]);
     builder.copy(yielded, node.delegate ? builder.evaluateIntrinsic('iterate', node, value) : value);
     const sent = builder.access([builder.returnOwner, SENT]);
-    // Compilers and libraries such as co use `yield` as `await`, so `yield x` may evaluate to `x` itself.
+    // Compiled async functions and libraries such as co use `yield` in place of `await`. A promise is treated
+    // as the value that it resolves to, so `yield x` may evaluate to `x` itself.
     if (!node.delegate) return builder.join(sent, value);
     builder.store(value, '%sent', sent);
     return builder.load(value, '%returned');

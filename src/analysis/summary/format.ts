@@ -5,7 +5,9 @@
 import type { FunctionFacts } from '../../rules/facts.js';
 import type { CallFacts } from '../../rules/targets.js';
 
-/** The index of a local variable or temporary within its `Unit`. */
+/**
+ * The index of a local variable or temporary within its `Unit` (a function, loop body or file's top level).
+ */
 export type Slot = number;
 /** Used instead of a slot for a value that the analysis does not track, such as a number. */
 export const NONE: Slot = -1;
@@ -48,8 +50,8 @@ export const CALL = {
    */
   awaited: 32,
   /**
-   * For loads only: the loaded value is called. A load with an unknown key may then also yield an inherited
-   * method.
+   * For loads only: the loaded value is called, as in `const fn = object[key]; fn()`. Only such a load can
+   * yield a built-in method, or an inherited method if its key is unknown.
    */
   called: 64,
   /**
@@ -70,7 +72,8 @@ export interface CallConstraint {
   /** The method name. */
   readonly key?: Key;
   /**
-   * The value of `this`, if that differs from the object on which the method is looked up, as with `super`.
+   * The value of `this`, if it is not `callee`. For `super.save()`, `callee` is the superclass's prototype,
+   * and `self` is the current `this`.
    */
   readonly self?: Slot;
   /** The arguments before the first spread. */
@@ -78,7 +81,8 @@ export interface CallConstraint {
   /** An array of the arguments from the first spread on, whose positions are unknown. */
   readonly tail?: Slot;
   /**
-   * The functions written inside object and array literals among the arguments, as in `f({ onError() {} })`.
+   * The functions that are written inside an object or array argument, such as `onError` in
+   * `f({ onError() {} })`.
    */
   readonly options?: readonly Slot[];
   /** A combination of the `CALL` flags. */
@@ -87,8 +91,9 @@ export interface CallConstraint {
 }
 
 /**
- * The less common kinds of constraint, which the solver looks up by name. The comment on each kind starts
- * with its operands, which are slots. An operand named `to` receives the result.
+ * The less common kinds of constraint, which are written as `['do', kind, line, ...operands]`. The comment on
+ * each kind starts with the names of its operands, which are slots. An operand named `to` receives the
+ * result.
  */
 export type Intrinsic =
   /** `target, source`: copies every property, as `Object.assign` does. */
@@ -103,8 +108,9 @@ export type Intrinsic =
   /** `to, left, right`: concatenates strings. */
   | 'concat'
   /**
-   * `to, decorator, class, holder, name, method`: applies a decorator. For a class member's decorator,
-   * `holder` is the object that has the member. For a class's decorator, the last three operands are `NONE`.
+   * `to, decorator, class, holder, name, method`: applies a decorator to a class or to its member `name`.
+   * `holder` is the class for a static member, and otherwise the prototype. `method` is the member's
+   * function, or `NONE` for a field. If the class itself is decorated, the last three operands are `NONE`.
    */
   | 'decorate'
   /** `body, elements`: runs the body of a `for…of` or `for…in` loop for each element. */
@@ -113,7 +119,7 @@ export type Intrinsic =
   | 'implements'
   /** `to, specifier`: imports a module. */
   | 'import'
-  /** `variable, decorator`: assigns what a dependency injection decorator provides. */
+  /** `variable, decorator`: assigns to `variable` the value that a decorator such as `@Inject()` provides. */
   | 'inject'
   /** `to, iterable`: the values that iteration produces. */
   | 'iterate'
@@ -162,25 +168,25 @@ export interface Unit {
   slots: number;
   readonly constraints: Constraint[];
   /**
-   * The variables of enclosing units that this unit uses. This unit's `slot` is an alias of the slot `outer`
-   * in the unit that is `hops` nesting levels further out.
+   * The variables of enclosing units that this unit uses. `slot` is the variable's slot in this unit, and
+   * `outer` is its slot in the enclosing unit. `hops` is the number of nesting levels between the two units.
    */
   readonly captures: [slot: Slot, hops: number, outer: Slot][];
   /** The slots that hold string constants. */
   readonly texts: [slot: Slot, text: string][];
-  /** The slots that are aliases of globals. A name that starts with `%` is internal to the analysis. */
+  /** The slots that stand for globals. A global whose name starts with `%` exists only in the analysis. */
   readonly globals: [slot: Slot, name: string][];
   readonly params: Slot[];
   isGenerator?: true;
   usesThis?: true;
   usesArguments?: true;
   /**
-   * Set if the solver should analyse the unit separately for each use, so that the arguments of different
-   * calls do not merge (see `cloning.ts`):
-   * - `factory`: for each call site, because the unit returns a new function or router;
-   * - `maker`: for each call site, because the unit returns a new object;
-   * - `call`: for each call site, because the unit is a small generic helper;
-   * - `element`: for each element of the collection that the unit iterates over.
+   * Set if the solver should analyse the unit several times ("clone" it), so that the arguments of different
+   * calls are not mixed up. See `cloning.ts`.
+   * - `factory`: once per call site, because the unit returns a new function or router;
+   * - `maker`: once per call site, because the unit returns a new object;
+   * - `call`: once per call site, because the unit is a small generic helper;
+   * - `element`: once per element of a collection. The unit is a loop body or a callback, as for `map`.
    */
   clones?: 'factory' | 'maker' | 'call' | 'element';
   /** The number of constraints, including those of nested units. */

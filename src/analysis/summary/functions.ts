@@ -1,5 +1,6 @@
-// Turns functions into constraints for the points-to analysis (see `format.ts`). The constraints of each
-// function form a "unit", and a "slot" is the number of a variable or temporary within its unit.
+// Turns the app's functions into constraints for the points-to analysis, which works out the values that each
+// variable may hold. The constraints of one function form a "unit". A "slot" is a number that identifies a
+// variable or a temporary value within its unit. `format.ts` defines both.
 import type { Function as FunctionNode, Node } from '@babel/types';
 import type { Scope } from '../../rules/rewriter/scopes.js';
 import { type SlotRef, UnitBuilder } from './builder.js';
@@ -9,7 +10,10 @@ import { assign } from './patterns.js';
 import { applyType } from './types.js';
 import { type Handlers, visit } from './visitor.js';
 
-/** Creates a unit that shares `this` and `super` with `outer`, for an arrow function or a loop body. */
+/**
+ * Creates a unit that shares `this` and `super` with `outer`. Such a unit holds an arrow function, or the
+ * body of a `for...in` or `for...of` loop, which is analysed as if it were a function.
+ */
 export function createInnerUnit(outer: UnitBuilder): UnitBuilder {
   const inner = new UnitBuilder(outer.file, outer, outer.scope);
   inner.thisOwner = outer.thisOwner;
@@ -27,8 +31,9 @@ export function emitClosure(builder: UnitBuilder, inner: UnitBuilder): Slot {
 }
 
 /**
- * Creates the empty unit of a function, which `visitFunctionBody` then fills. `node` is undefined for a
- * default constructor. For a method, `home` is the object on which the method is defined.
+ * Creates the empty unit of a function. Pass the result to `visitFunctionBody` to add the function's code.
+ * `node` is undefined for the implicit constructor of a class that declares none. For a method, `home` is the
+ * object on which the method is defined.
  */
 export function beginFunction(
   builder: UnitBuilder,

@@ -1,7 +1,9 @@
-// The points-to analysis represents code as constraints (see `format.ts`), and a property read as a `load`
-// constraint. This module flags each load by how its result is used, which saves the analysis work:
-// - A load that is flagged `unused` is skipped, unless it may run a getter.
-// - A load of `object[unknownKey]` yields inherited methods only if it is flagged `called`.
+// The points-to analysis represents code as simple statements called constraints (see `format.ts`). A
+// property read becomes a `load` constraint. This module sets two flags on loads, which let the analysis do
+// less work:
+// - `unused` means that nothing reads the result. The analysis can skip the load, unless it may run a getter.
+// - `called` means that the result may be called. Without this flag, the analysis leaves inherited methods
+//   out of the possible results of `object[unknownKey]`.
 //
 // A "unit" is one function, one loop body or the top level of a file. A "slot" is the index of a variable or
 // temporary within its unit.
@@ -10,8 +12,8 @@ import { INVOCATION_METHOD, REGISTRATION_METHOD } from './cloning.js';
 import { CALL, type Constraint, isCallConstraint, RESERVED_SLOTS, type Slot } from './format.js';
 
 /**
- * Returns the slots that a constraint reads. The list may also contain property names. Callers need not
- * remove them, because a name is a string and so never equals a slot, which is a number.
+ * Returns the slots that a constraint reads. The list may also contain property names. These are harmless in
+ * a set of slots, because a name is a string and a slot is a number.
  */
 function getInputs(constraint: Constraint): unknown[] {
   if (isCallConstraint(constraint)) {
@@ -61,7 +63,9 @@ function getCalledSlot(constraint: Constraint, calledSlots: ReadonlySet<unknown>
 export function markLoads({ unit, captured }: UnitBuilder): void {
   const reversed = unit.constraints.toReversed();
   const calledSlots = new Set<unknown>();
-  // A slot is live if something reads it. Captured variables and globals may be read by other units.
+  // A slot is live if something reads it. Slots that are shared with other units count as live from the
+  // start: this unit's variables that nested units use (`captured`), the variables of enclosing units
+  // (`unit.captures`), and globals.
   const aliases = [...unit.captures, ...unit.globals].map(([slot]) => slot);
   const liveSlots = new Set<unknown>([...captured, ...aliases]);
   const isLive = (constraint: Constraint) => {

@@ -54,10 +54,10 @@ export const statementHandlers: Handlers = {
     if (value !== NONE) builder.copy(builder.access([builder.returnOwner, RETURNED]), value);
   },
 
-  // Exceptions are not followed up the call stack. A thrown value that its own function does not catch is
-  // stored in `%throw`, a global that exists only in the analysis. `models/language.ts` copies the values
-  // that matter to the call graph from there to a second global, `%thrown`. A `catch` clause receives all of
-  // `%thrown` if its `try` block may call a function.
+  // Exceptions are not followed up the call stack. They pass through two globals that exist only in the
+  // analysis. A value that is thrown out of a function is stored in `%throw`. If that value has methods or
+  // holds a function, `../models/language.ts` copies it to `%thrown`. A `catch` clause receives every value
+  // in `%thrown` if its `try` block may run other code.
   ThrowStatement: (builder, { argument }) =>
     builder.copy(
       builder.catchVariable ? builder.access(builder.catchVariable) : builder.global('%throw'),
@@ -73,8 +73,11 @@ export const statementHandlers: Handlers = {
     builder.catchVariable = catchVariable;
     const blockConstraints = builder.unit.constraints.slice(blockStart);
     const hasNestedCode = builder.unit.size - sizeBefore > blockConstraints.length;
-    // The block can receive an exception from other code through an explicit call, through a property read
-    // (`load`) that runs a getter, or at a `yield` if the generator's caller invokes `throw()`.
+    // The block may run other code, and so receive its exceptions, in these cases:
+    // - The block is in a generator, whose caller can invoke `throw()`.
+    // - It has a call, a property read (`load`) that may run a getter, or a special operation (`do`) such as
+    //   iteration.
+    // - It contains a nested unit, whose constraints are not in `blockConstraints`.
     const mayCall =
       builder.returnOwner.unit.isGenerator ||
       blockConstraints.some(

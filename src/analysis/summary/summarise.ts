@@ -84,8 +84,8 @@ export function summarise({ source, path, directives, withDebugInfo }: SummaryJo
 }
 
 /**
- * Describes each function of the file, and each call of an imported function. The selectors in `.otel.yml`
- * can then be matched against these descriptions without parsing the file again.
+ * Describes each function of the file, and each call of an imported function. The rules in `.otel.yml`,
+ * which select code to trace, can then be matched against these descriptions without parsing the file again.
  */
 function describeFunctionsAndCalls(scan: FileScan): { functions: FunctionSummary[]; calls: CallSummary[] } {
   const functions = scan.functions.map((point): FunctionSummary => {

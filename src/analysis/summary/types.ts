@@ -7,7 +7,10 @@ import type { UnitBuilder } from './builder.js';
 import { ELEMENT, NONE, type Slot } from './format.js';
 import type { Handlers } from './visitor.js';
 
-/** Generic types that are treated as their first type argument, because they have that argument's methods. */
+/**
+ * Generic types that are treated as their first type argument: `Readonly<User>` counts as `User`. `Promise`
+ * is included because the analysis does not distinguish a promise from the value that it resolves to.
+ */
 const TRANSPARENT_TYPES = new Set([
   'Promise',
   'Awaited',
@@ -104,9 +107,11 @@ export const typeHandlers: Handlers = {
     builder.copy(builder.findDeclared(node.id.name) ?? NONE, shape);
   },
   TSTypeAliasDeclaration(builder, { id, typeAnnotation: type }) {
-    // Each top-level type alias has already been declared as a variable with no assignments. Skip the alias
-    // if there is no such variable, which means that the alias is nested. Skip it too if the variable has
-    // assignments: a run-time value then has the same name, and the type would be mixed up with that value.
+    // `scope.own` returns the assignments to a variable. Top-level type aliases were declared beforehand as
+    // variables with no assignments. The alias is skipped in two cases:
+    // - There is no such variable, because the alias is not at the top level.
+    // - The variable has assignments. A run-time value then has the same name, and must not be mixed up with
+    //   the type.
     if (builder.scope.own(id.name)?.length !== 0) return;
     builder.copy(
       builder.variable(id.name),

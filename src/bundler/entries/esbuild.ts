@@ -8,7 +8,7 @@ import { plugin } from '../plugin.js';
  * bundle starts the agent itself, so it runs with plain `node` and needs no `--import` flag.
  *
  * Use it only in a build for Node. Put it before any other plugin that loads the same files, because esbuild
- * passes a file only to the first.
+ * lets only one plugin load each file, and tries the plugins in order.
  *
  * @example
  * ```js

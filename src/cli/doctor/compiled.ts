@@ -47,8 +47,9 @@ export function checkCompiledDirectives(
   }
 
   /**
-   * Explains why the build loses a directive of the source file `path`, which has no compiled file of its own
-   * because it is bundled or not built yet. Returns undefined if there is no evidence of a loss.
+   * Explains why the build loses a directive of the source file `path`, or returns undefined if there is no
+   * evidence of a loss. It is used when no compiled file was found for `path`, as when the app is bundled or
+   * not built yet.
    */
   function explainLossWithoutOutput(path: string, directive: string): string | undefined {
     const { outDir, options = {} } = existsSync(buildConfig)

@@ -1,7 +1,7 @@
-// Checks the rules for `probewright doctor`. A rule (usually an entry under `instrumentation` in .otel.yml)
-// selects functions and calls, named "sites" here, and either traces them or runs the user's own callbacks
-// ("advice") around them. Directives, which are comments such as `//otel:span`, are implemented as a built-in
-// rule.
+// Checks the rules for `probewright doctor`. A rule is usually an entry under `instrumentation` in .otel.yml.
+// It selects functions and calls, which are named "sites". It then traces each site, or runs the user's own
+// callbacks ("advice") around it. Directives, which are comments such as `//otel:span`, are implemented as a
+// built-in rule.
 import { resolveFrom } from '../../agent/loading/resolve.js';
 import type { Inspection } from '../../inspection/inspect.js';
 import type { Installed } from '../../inspection/installed.js';
@@ -12,7 +12,8 @@ import { checkCompiledDirectives } from './compiled.js';
 import type { Finding } from './findings.js';
 
 /**
- * Applies the rules to the app's files in memory. Reports errors, match counts and missing advice modules.
+ * Applies the rules to the app's files, without changing the files on disk. Reports errors, the number of
+ * sites that each rule matches, and advice modules that cannot be found.
  */
 export function checkRules(inspection: Inspection, installed: readonly Installed[]): Finding[] {
   const { rules, plan, mistakes } = inspection;
@@ -32,9 +33,8 @@ export function checkRules(inspection: Inspection, installed: readonly Installed
   for (const rule of rules) {
     const { id, functions, folder } = rule;
     const matches = countMatches(id, reports);
-    // Returns `message` with the rule's file and line added. Only the `report` callback knows that location.
-    // The callback pushes the full message onto `mistakes` instead of returning it, so the message is popped
-    // from there.
+    // Returns `message` with the rule's file and line added. Only `report` knows that location. `report`
+    // returns nothing and pushes its result onto `mistakes`, so take the result from there.
     const withConfigLocation = (report: (message: string) => void, message: string) => {
       report(message);
       return mistakes.pop() ?? message;

@@ -9,7 +9,10 @@ import { maskSecrets } from './masking.js';
 export interface Setting {
   readonly key: string;
   readonly value: unknown;
-  /** Where the value comes from: a file, an environment variable, `environment` or `default`. */
+  /**
+   * Where the value comes from, as shown to the user. Examples are a file's path, the name of an environment
+   * variable, and the words `environment` and `default`.
+   */
   readonly source: string;
 }
 

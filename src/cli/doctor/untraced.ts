@@ -14,7 +14,10 @@ function listRemedies({ remedy, ownSpans }: UntracedLibrary): string[] {
   return [...(ownSpans ? [`upgrade to ${ownSpans.since}${afterUpgrade}`] : []), ...(remedy ? [remedy] : [])];
 }
 
-/** Returns a finding for each well-known runtime dependency that no probe or instrumentation traces. */
+/**
+ * Returns a finding for each well-known runtime dependency that no probe in `definitions` traces. The finding
+ * says how to get spans from the library, or that the library already creates its own.
+ */
 export function findUntracedLibraries(
   definitions: readonly ProbeDefinition[],
   installed: readonly Installed[],
@@ -23,10 +26,10 @@ export function findUntracedLibraries(
   return copies.flatMap(({ name, version, root: path }): Finding[] => {
     const module = getOwn(UPSTREAM_INSTRUMENTATIONS, name);
     const untraced = getOwn(UNTRACED_LIBRARIES, name);
-    // A probe normally lists the packages that it traces in `targets`. But a probe can also wrap an
-    // OpenTelemetry instrumentation that only subscribes to diagnostics channels, and then it has no targets.
-    // Such a probe is recognised by `standsFor` (the library's name, such as `undici`) or by `description`
-    // (the instrumentation's package name).
+    // A probe normally lists the packages that it traces in `targets`. The exception is a probe that wraps an
+    // OpenTelemetry instrumentation which only subscribes to diagnostics channels. Such a probe is recognised
+    // by `standsFor` (the library's name, such as `undici`) or by `description` (the instrumentation's
+    // package name).
     const covers = ({ targets, standsFor, description }: ProbeDefinition) =>
       targets?.some((target) => target.package === name) ||
       standsFor === name ||

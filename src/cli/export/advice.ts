@@ -11,10 +11,10 @@ import { containedPathSegments, relativePosixPath } from '../project/paths.js';
 import { type Entries, escapeForUrl, isCode, RUNTIME_FOLDER, relativeSpecifier } from './layout.js';
 
 /**
- * `probewright export` writes an instrumented copy of a folder, and this class adds advice modules to that
- * copy. An advice module holds the user's own functions, which .otel.yml configures to run around an
- * instrumented function. A module from outside the exported folder is copied to `_probewright/advice`,
- * together with the files that it imports by path.
+ * `probewright export` writes an instrumented copy of a folder ("the copy"), and this class adds advice
+ * modules to it. An advice module holds the user's own functions, which .otel.yml configures to run around an
+ * instrumented function. An advice module that is not already in the copy is added under
+ * `_probewright/advice`, together with the files that it imports by path.
  */
 export class AdviceModules {
   /**
@@ -71,9 +71,9 @@ export class AdviceModules {
   }
 
   /**
-   * Returns the module's source, with each import of a file changed to point to that file in the copy.
-   * Otherwise the advice would load the app's original files, and would not share module state with the
-   * copied app.
+   * Returns the source of the module at `path`, with each import of a file changed to point to that file in
+   * the copy. Otherwise the advice would load the app's original files, and would not share module state
+   * with the copied app. `name` is the module's own path in the copy.
    */
   #rewriteImports(path: string, name: string): string {
     let text = readFileSync(path, 'utf8');

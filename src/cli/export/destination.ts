@@ -51,7 +51,10 @@ function readExportRecord(folder: string): string[] | undefined {
   }
 }
 
-/** Returns the first file under `out` that is not in `known`, which lists paths or their hashes. */
+/**
+ * Returns the first file under `out` that `known` does not list. An item of `known` is either a path relative
+ * to `out`, or the hash of such a path.
+ */
 function findForeignFile(out: string, prefix: string, known: ReadonlySet<string>): string | undefined {
   for (const entry of readdirSync(join(out, prefix), { withFileTypes: true })) {
     const name = prefix + entry.name;

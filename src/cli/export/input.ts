@@ -17,8 +17,9 @@ export function readInput(root: string, notes: string[]): Entries {
       notes.push(`${relativePosixPath(root, path)} links to ${rawTarget}, which is not part of the copy`);
       return rawTarget;
     }
-    // The target is inside the input folder. If it is absolute or contains `..`, the copied link could still
-    // point to the original file, so use the shortest relative path, which stays inside the copy.
+    // The target is inside the input folder. If the link's text is absolute or contains `..`, a copy of the
+    // link could still point into the input folder. Such a link gets the shortest relative path to its
+    // target, so that it points to the target's copy.
     return isAbsolute(rawTarget) || rawTarget.includes('..')
       ? relativePosixPath(dirname(path), target) || '.'
       : rawTarget;

@@ -13,9 +13,10 @@ export const RUNTIME_FILE = `${RUNTIME_FOLDER}/runtime.cjs`;
 export const RECORD_FILE = `${RUNTIME_FOLDER}/export.json`;
 
 /**
- * Hashes a path for RECORD_FILE. With `--conceal`, the app's file names must not appear in the files that the
- * export adds, so RECORD_FILE lists hashes instead of paths. The hash does not use the secret
- * PROBEWRIGHT_CONCEAL_SEED, so a later export recognizes the files even if that seed has changed.
+ * Hashes a path for RECORD_FILE, which lists hashes because the `--conceal` option must keep the app's file
+ * names out of the files that the export adds. The hash deliberately does not depend on the secret that
+ * `--conceal` uses (PROBEWRIGHT_CONCEAL_SEED). A later export can thus recognize the files even if the secret
+ * has changed.
  */
 export const hashFileName = (name: string): string => createHash('sha256').update(name).digest('base64url');
 

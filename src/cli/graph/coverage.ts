@@ -38,7 +38,8 @@ export function findSelectingRules(
       // A rule applies to a dependency only if it names the package with `import-path`.
       const isNamedPackage = (leaf: Leaf) => leaf.kind === 'import-path' && matchesLeaf(leaf);
       if (fileQuery.isDependency && !positiveLeaves(pointcut).some(isNamedPackage)) continue;
-      // Evaluate the leaves that test the file. `remainder` keeps the leaves that test a function or a call.
+      // Evaluate the leaves that test the file. `remainder` is the rest of the pointcut, which tests
+      // functions and calls. It is `false` if the rule cannot select anything in this file.
       const remainder = narrow(pointcut, matchesLeaf);
       if (remainder === false) continue;
       const selected = [

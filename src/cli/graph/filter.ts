@@ -33,8 +33,9 @@ export function indexCallers(nodes: Iterable<GraphNode>): Map<GraphNode, GraphNo
 }
 
 /**
- * Keeps the nodes that are reachable from `from` and from which `to` is reachable. In the result, `targets`
- * are the nodes that `to` matched. Throws a usage error if a filter matches nothing.
+ * Keeps the nodes that are reachable from `from` and that lead to `to`. The `targets` of the result are the
+ * kept nodes that match `to` or call a library that matches it. Throws a usage error if a filter matches
+ * nothing.
  */
 export function filterGraph(
   graph: Graph,
@@ -95,8 +96,8 @@ export function filterGraph(
         a.function.id - b.function.id,
     );
   }
-  // A "sink" is a library that a function calls. If `--to` matched a library, hide the calls to other
-  // libraries. If `--to` matched only functions or files, show the calls to all libraries.
+  // A node's `sinks` are the libraries that it calls. If a target calls a library that matches `--to`, show
+  // only the calls to matching libraries. Otherwise, show the calls to all libraries.
   const isOnlyFunctions =
     to !== undefined && ![...targets].some(({ sinks }) => [...sinks.keys()].some(isLibrary));
   return {

@@ -17,7 +17,9 @@ function indexItems<Item>(items: Iterable<Item>): Map<Item, number> {
 }
 
 /**
- * Returns the YAML of an .otel.yml rule that traces the function, or the reason why no rule can select it.
+ * Returns either `rule`, the YAML that the user can paste into .otel.yml to trace the function, or
+ * `obstacle`, the reason why no rule can select the function. A "pointcut" is the part of a rule that selects
+ * functions.
  */
 function createRuleData(
   { file, facts }: GraphFunction,

@@ -11,8 +11,8 @@ export interface GraphView {
   readonly nodes: ReadonlySet<GraphNode>;
   readonly entries: Graph['entries'];
   /**
-   * Most call trees start at one of `entries`, such as a route or a queue consumer. These are the roots of
-   * the other trees.
+   * The graph is shown as call trees, most of which start at one of `entries`, such as a route or a queue
+   * consumer. `roots` holds the nodes at which the remaining trees start.
    */
   readonly roots: readonly GraphNode[];
   /** Whether calls into this library (a "sink" of the graph) pass the `--to` filter. */

@@ -20,8 +20,8 @@ export interface FunctionData {
 export type SinkData = readonly [library: string, waits: boolean, isInLoop: boolean];
 
 /**
- * A function in one calling context. For example, the function that `withRetry(fn)` returns has a node for
- * each `fn`, because it calls something different in each case.
+ * A node of the call graph: a function in one calling context. For example, if the app calls `withRetry(a)`
+ * and `withRetry(b)`, the function that `withRetry` returns has two nodes. One calls `a`, and the other `b`.
  */
 export interface NodeData {
   readonly function: number;
@@ -45,9 +45,7 @@ export interface GraphData {
   readonly roots: readonly number[];
   readonly from: string | undefined;
   readonly to: string | undefined;
-  /**
-   * Whether the page initially shows all functions, including those that lead to no call that waits for I/O.
-   */
+  /** Whether the page initially shows all functions, including those that never wait for I/O. */
   readonly showsAll: boolean;
   /** Whether the analysis stopped at its step limit (`--budget`), so that calls may be missing. */
   readonly isPartial: boolean;

@@ -69,7 +69,7 @@ export class PointcutBuilder {
   }
 }
 
-/** A string that YAML reads as a string without quotes, unless it is one of the keywords below. */
+/** Matches a string that needs no quotes in YAML, provided that it does not also match `YAML_KEYWORD`. */
 const PLAIN_SCALAR = /^[A-Za-z_$][\w$./-]*$/;
 const YAML_KEYWORD = /^(true|false|null|yes|no|on|off)$/i;
 
@@ -103,7 +103,8 @@ export function allocateRuleId(name: string, usedIds: Set<string>): string {
   const base = words
     .join('-')
     .slice(0, MAX_ID_LENGTH)
-    // An id must start with a letter, and must not be a word that YAML reads as a boolean or null.
+    // Add a prefix if the id does not start with a letter, which ids must. Also prefix `true`, `false` and
+    // `null`, which YAML would not read as strings.
     .replace(/^(?![a-z])|^(?=(true|false|null)$)/, 'trace-')
     .replace(/-$/, '');
   let id = base;

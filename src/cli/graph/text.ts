@@ -11,9 +11,10 @@ const INDENT_WIDTH = 3;
 
 /**
  * Yields the lines of a call tree for each entry point of the app, such as a route. A node's callees are
- * drawn only at its first occurrence, since a recursive call would otherwise repeat forever. Unless
- * `showsAll` is set, draws only the nodes that lead to a library call that waits for I/O, or to one of
- * `targets` (the matches of `--to`).
+ * drawn only at the node's first occurrence, since a recursive call would otherwise repeat forever.
+ *
+ * By default, the trees show only the paths that lead to I/O (a library call that waits) or to a node in
+ * `targets`. The targets are the nodes that match the `--to` option. With `showsAll`, every path is shown.
  */
 export function* drawTrees(
   { nodes, entries, roots, showsSink }: GraphView,
@@ -57,8 +58,9 @@ export function* drawTrees(
       drawn.add(node);
       const guide = isLast ? '   ' : '│  ';
       const childIndent = indent.length >= INDENT_WIDTH * MAX_INDENT ? indent : indent + guide;
-      // A function has one node for each calling context, so several callees may be the same function. If no
-      // callee makes calls of its own, the rows of those nodes would be duplicates, so draw one per function.
+      // The graph can have several nodes for one function, when the function was analysed separately for
+      // different calls. If none of the callees has callees of its own, such nodes would look like duplicate
+      // rows, so draw only one row for each function.
       const onePerFunction = [...new Map(callees.map((call) => [call[0].function, call])).values()];
       const areAllLeaves = callees.every(([callee]) => callee.callees.size === 0);
       const shown = areAllLeaves ? onePerFunction : callees;

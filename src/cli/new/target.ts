@@ -5,7 +5,7 @@ import { findInstalledPackage } from '../project/libraries.js';
 import { CliError, EXIT_USAGE } from '../terminal.js';
 import { type Candidate, inspectExports } from './inspect.js';
 
-/** The library and the function that a new probe wraps. */
+/** The library and the function to wrap, for a probe that `probewright new` generates. */
 export interface ProbeTarget extends Candidate {
   /** The specifier that the app imports. For an npm alias, it differs from the package's `name`. */
   readonly specifier: string;
@@ -13,8 +13,8 @@ export interface ProbeTarget extends Candidate {
   readonly version: string | undefined;
   readonly range: string | undefined;
   /**
-   * Why no real function was found. If set, `path` is a placeholder and the generated test uses a fake
-   * library.
+   * Why no function was found in the library. If set, `path` is only a guess, and the test that is generated
+   * along with the probe runs against a fake of the library.
    */
   readonly placeholderReason?: string;
 }

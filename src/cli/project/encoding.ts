@@ -8,8 +8,8 @@ export interface DecodedFile {
 }
 
 /**
- * Decodes a UTF-8 or UTF-16 file, as the agent does for its configuration, and remembers how to encode it
- * again. Throws if encoding the text would not reproduce the original bytes.
+ * Decodes a file in UTF-8 or UTF-16, the encodings that the agent accepts for its configuration. Throws if
+ * encoding the text again would not reproduce the original bytes.
  */
 export function decodeForEditing(bytes: Buffer): DecodedFile {
   const [first, second] = bytes;

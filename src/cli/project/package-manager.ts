@@ -23,7 +23,10 @@ export interface Installation {
   /** The package that holds the lockfile: the workspace root, or else the project itself. */
   readonly root: Package;
   readonly isWorkspaceRoot: boolean;
-  /** The detected package manager, or all candidates if the root has lockfiles of several managers. */
+  /**
+   * The detected package manager. There are several only if no `packageManager` field names a manager and the
+   * root has the lockfiles of more than one.
+   */
   readonly managers: readonly [ManagerName, ...ManagerName[]];
 }
 

@@ -22,8 +22,9 @@ export interface YamlItem {
   /** Whether `path` refers to a list rather than a mapping. */
   readonly isInList?: boolean;
   /**
-   * Set this if the item is too long for one line. A `{}` or `null` value of a key on the path is then
-   * removed, so that the item can be written in block style below that key.
+   * Set this if the item is too long for one line. If the file has an empty placeholder on `path`, such as
+   * `key: {}` or `key: null`, the placeholder is then reduced to `key:`, and the item goes on the lines below
+   * it. This has no effect on a key that is itself inside `{ ... }`.
    */
   readonly prefersBlock?: boolean;
   /** The item in flow style, for a collection written as `{ ... }` or `[ ... ]`. */
@@ -77,7 +78,7 @@ export function planNextEdit(text: string, item: YamlItem): TextEdit {
       const was = text.slice(offset, node.range[1]);
       if (isBlank(node) || /^ *\{\s*\}$/.test(was)) return { offset, was, text: '' };
     }
-    // Turn an explicit null into an empty collection, or a single value into a list that holds it.
+    // Turn an explicit null into an empty collection. Where a list is needed, turn `value` into `["value"]`.
     if (parent && isScalar(node) && hasText && (isList || isBlank(node))) {
       const was = text.slice(node.range[0], node.range[1]);
       const list = `[${isBlank(node) ? '' : JSON.stringify(node.value)}]`;

@@ -29,8 +29,8 @@ const MAX_TEXT_LENGTH = 8000;
 const OVERHEAD_BYTES = 200;
 
 /**
- * Converts the body of an OTLP/JSON export request, and throws if it is malformed. Any program may have sent
- * the request, so every field is validated or coerced.
+ * Converts the body of an OTLP/JSON export request to packed spans, and throws if the body is malformed. Any
+ * program may have sent the request, so every field is validated or coerced.
  */
 export function packSpans(body: unknown): PackedSpan[] {
   const resources = new Map<Attributes, string>();

@@ -77,8 +77,8 @@ export class FrameMapper {
         return { name, score: differsAt === -1 ? mapSegments.length + 0.5 : differsAt };
       })
       .sort((a, b) => b.score - a.score);
-    // For a file under node_modules, the parent folder must match too. Otherwise a library's `index.js` would
-    // be mapped with the app's `index.js.map`.
+    // For a file under node_modules, require a score of 2: the file name and its parent folder must both
+    // match. Otherwise a library's `index.js` would be mapped with the app's `index.js.map`.
     const [best, next] = segments.includes('node_modules')
       ? scored.filter(({ score }) => score >= 2)
       : scored;

@@ -45,10 +45,7 @@ export class HashLookup {
   }
 }
 
-/**
- * Yields the paths and names that the build may have hashed. In the comments below, a rule is an entry under
- * `instrumentation` in .otel.yml, which selects the functions and calls to trace.
- */
+/** Yields the paths and names that the build may have hashed. */
 function* generateCandidates(inspection: Inspection): Generator<string> {
   const { app, plan } = inspection;
   const installed = findInstalled(app.folder);
@@ -63,7 +60,8 @@ function* generateCandidates(inspection: Inspection): Generator<string> {
     ]),
   ];
   for (const path of files) yield portablePath(path, app.folder);
-  // The id of each rule, and the names of the user's functions that the rule runs around the traced code.
+  // A rule is an entry under `instrumentation` in .otel.yml. It selects code to trace, and may list functions
+  // of the app to call around that code, each as `module#export`. Yield the rule's id and those export names.
   for (const { id, functions } of [...plan.resolved.rules, ...plan.used.rules]) {
     yield* [id, ...functions.map(({ target }) => splitReference(String(target))[1])];
   }

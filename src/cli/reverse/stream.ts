@@ -72,14 +72,14 @@ export async function* restoreNames(
     if (text === '\n') {
       stringDepth = 0;
     } else if (slashes !== undefined) {
-      // The number of backslashes before a quote shows the nesting level of the string that the quote
-      // delimits: 0 backslashes at level 0, 1 at level 1, and 3 at level 2 (in binary: 0, 1, 11). If the
-      // string's content ends in backslashes, they add to that number, but change only its higher bits. So
-      // the level is the number of trailing 1 bits.
+      // `level` is the number of JSON strings around the string that this quote opens or closes. Each of them
+      // escapes the quote again, so it has 0, 1 or 3 backslashes at level 0, 1 or 2 (in binary: 0, 1, 11).
+      // Backslashes at the end of the string's content add to the count, but change only its higher bits. So
+      // `level` is the number of trailing 1 bits in the count.
       let level = 0;
       while ((slashes.length >> level) & 1) level++;
-      // If a string is open at the quote's level, the quote closes it. A quote at the next level opens a
-      // string.
+      // A `level` below `stringDepth` belongs to a string that is open, so the quote closes that string. A
+      // `level` equal to `stringDepth` means that the quote opens a new string.
       if (level < stringDepth) stringDepth = level;
       else if (level === stringDepth) stringDepth++;
     }

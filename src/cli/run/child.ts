@@ -54,9 +54,9 @@ function createSpawnError(command: string, error: unknown): CliError {
 }
 
 /**
- * Ends this process with the command's exit code, or re-raises the signal that killed the command. An exit
- * code of 128 + n is not enough: on Ctrl-C, a shell aborts a loop or script only if its child died of the
- * signal.
+ * Ends this process the way the user's command ended: with the same exit code, or by the same signal unless
+ * that signal dumps core. The conventional exit code of 128 plus the signal's number is not enough, because
+ * on Ctrl-C a shell aborts a loop or script only if its child was killed by the signal.
  */
 export function mirrorExitStatus(status: ExitStatus): void {
   process.exitCode = typeof status === 'number' ? status : 128 + constants.signals[status];

@@ -23,11 +23,11 @@ export interface Collector {
 
 const POLL_MS = 20;
 /**
- * The minimum wait if the command was stopped by a signal. An app that is still shutting down may not have
- * opened its first connection yet, so having no connections does not mean that all spans have arrived.
+ * The minimum wait for late spans if the command was stopped by a signal. The wait normally ends once no
+ * exporter is connected, but an app that is still shutting down may not have connected yet.
  */
 const SIGNAL_GRACE_MS = 500;
-/** The longest that a process with an open connection can delay the exit. */
+/** The maximum wait for late spans, even if an exporter is still connected. */
 const MAX_WAIT_MS = 3000;
 
 /**

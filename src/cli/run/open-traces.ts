@@ -48,7 +48,7 @@ class OpenTrace {
   /** The ids of the remote parent spans that have not arrived. Their child is a server or consumer span. */
   readonly #missingCallers = new Set<string>();
   /**
-   * The ids of the client and producer spans whose child, from the process that they called, has not arrived.
+   * The ids of the client and producer spans that have no child yet. The called process may still export one.
    */
   readonly #callsWithoutChild = new Set<string>();
 

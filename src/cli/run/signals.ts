@@ -12,9 +12,9 @@ const SIGNALS = IS_WINDOWS
 const DUPLICATE_WINDOW_MS = 500;
 
 /**
- * Handles signals while the CLI runs the user's command as a child process. The CLI stays alive, and forwards
- * a signal to the child only if it was sent to the CLI alone. A signal sent to the whole process group, as
- * Ctrl-C is, has already reached the child.
+ * Keeps signals from killing the CLI while it runs the user's command as a child process. A signal that was
+ * sent to the CLI alone is forwarded to the child. A signal that was sent to the whole process group, such as
+ * Ctrl-C, is not forwarded, because the child has already received it. On Windows, nothing is forwarded.
  */
 export class SignalRelay {
   /** The number of signals received so far. Signals within DUPLICATE_WINDOW_MS of each other count once. */
@@ -71,8 +71,8 @@ class GroupSignalDetector {
   constructor() {
     const end = (answer: true | undefined) => {
       this.#end ??= { answer };
-      // Someone may have killed only `cat`. So its death indicates a group signal only if this process gets a
-      // signal at about the same time. After that window, the answer is unknown.
+      // `cat` also dies if someone kills it directly. Its death therefore says nothing about a signal that
+      // this process receives much later, so the answer becomes unknown after `DUPLICATE_WINDOW_MS`.
       setTimeout(() => {
         this.#end = { answer: undefined };
       }, DUPLICATE_WINDOW_MS).unref();

@@ -54,7 +54,8 @@ export async function applyPlan(
     .map(({ folder }) => join(folder, 'node_modules'))
     .filter((path) => !existsSync(path));
 
-  // Handling the signals keeps them from killing the process between two writes.
+  // A signal must not kill the process while only some of the files are written, so `onSignal` handles it. If
+  // the signal interrupts the package manager (`child`), the `catch` block below restores the files.
   let child: ChildProcess | undefined;
   let interruption: NodeJS.Signals | undefined;
   const onSignal = (signal: NodeJS.Signals) => {
@@ -64,10 +65,10 @@ export async function applyPlan(
   for (const signal of SIGNALS) process.on(signal, onSignal);
   try {
     let { record } = plan;
-    // Remove the `--import` flag that an earlier setup added to the scripts in package.json. The flag is put
-    // back below if it is still wanted. A reversal applies only to the exact file content that it was made
-    // from. Reversals are therefore always created and applied while the flag is absent, so that they stay
-    // valid when the user later turns the flag on or off.
+    // Remove the `--import` flag that an earlier setup added to the scripts in package.json. It is put back
+    // below if it is still wanted. The reason is that a reversal applies only to the exact file content that
+    // it was made from. Creating and applying reversals without the flag keeps them valid when the user later
+    // turns the flag on or off.
     for (const { name, existing } of plan.scripts) {
       if (existing) editScript(name, existing.offset, existing.text.length, '');
     }
@@ -132,9 +133,9 @@ function createReversals(managedFiles: Map<string, string>, originals: Map<strin
 }
 
 /**
- * For `--remove`, after the package manager has uninstalled the packages: restores the original bytes of
- * package.json and the lockfiles. A file that has been changed by anything other than setup's installs stays
- * as the package manager left it.
+ * Restores package.json and the lockfiles to their exact content before setup's installs. It runs during
+ * `--remove`, after the package manager has uninstalled the packages. If anything other than setup has
+ * changed a file since those installs, that file stays as the package manager left it.
  */
 function revertInstalls(
   managedFiles: Map<string, string>,

@@ -145,9 +145,9 @@ async function setUp(flags: Flags): Promise<void> {
  */
 function listRecordActions({ record, install, choices }: Plan, previousRecord: SetupRecord): Action[] {
   const [before, after] = [formatRecord(previousRecord), formatRecord(record)];
-  // `record` does not include the planned package installation, which `applyPlan` adds after running it. An
-  // installation therefore changes the file even if `before` and `after` are equal. With `--remove`,
-  // `choices` is undefined, and `install` describes an uninstallation, which adds nothing to the record.
+  // Installing packages changes the file even if `before` and `after` are equal, because `applyPlan` adds the
+  // installation to the record only after running it. This does not apply to `--remove`, where `install`
+  // describes an uninstallation. A plan for `--remove` is recognised by having no `choices`.
   const recordsInstall = install !== undefined && choices !== undefined;
   if (isSameContent(before, after) && !recordsInstall) return [];
   return [{ action: classifyChange(before, after || recordsInstall), file: RECORD_FILE }];

@@ -22,9 +22,9 @@ export interface FileEdit {
 }
 
 /**
- * Computes the new content of a configuration file: the user's text plus the `wanted` entries. If the user
- * has configured the same probe or package, their entry wins. If `wanted` is undefined, setup's additions are
- * removed.
+ * Computes the new content of a configuration file: the user's text plus the `wanted` entries. A wanted entry
+ * is left out if the user has already configured the same probe or package. If `wanted` is undefined, setup's
+ * additions are removed. `previous` is the record of the additions that earlier runs made to this file.
  */
 export function planFileEdit(
   folder: string,

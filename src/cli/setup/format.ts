@@ -55,8 +55,8 @@ export function* removalCandidates(text: string, { text: added, was = '' }: Addi
     .replace(/[\\^$.*+?()[\]{}|]/g, '\\$&')
     .replace(/['"]/g, `['"]`)
     .replaceAll('\n', '(?:\\r\\n?|\\n)');
-  // If setup added a whole line and the user has appended to it, the line is now the user's and must not
-  // match.
+  // An addition such as `\nkey: value` is a whole line, so require a line ending or the end of the file after
+  // it. If the user has appended text to that line, the line must not be removed.
   const endOfLineGuard = /^\n.*[^\n]$/s.test(added) ? '(?![^\\r\\n])' : '';
   for (const { index, 0: found } of [...text.matchAll(new RegExp(pattern + endOfLineGuard, 'g'))].reverse()) {
     yield text.slice(0, index) + was + text.slice(index + found.length);

@@ -19,9 +19,10 @@ const EMPTY_LIST = '\nexport default [\n];\n';
 
 /**
  * Lets `probewright setup` edit otel.instrumentation.mjs, a configuration module that imports probes and
- * exports an array such as `[http(), pg({ enabled: false })]`. The module is parsed but never run. An
- * `Addition` is text that setup has inserted. `remove` looks for an addition's tokens, not its exact text,
- * and so finds the addition even after a formatter has changed the file.
+ * exports an array such as `[http(), pg({ enabled: false })]`. The module is parsed but never run.
+ *
+ * An `Addition` is text that setup has inserted. `remove` can find an addition by its tokens, so it works
+ * even after a formatter has changed the file.
  */
 export const moduleFormat: ConfigFormat = {
   file: PROBES_MODULE,
@@ -34,9 +35,9 @@ export const moduleFormat: ConfigFormat = {
       const call = source
         .elements()
         .find((element) => source.normalizedTokens(element)[0] === binding.local.name);
-      // The probe is not in the exported array. If the import is its only mention, the file does not
-      // configure it. If it is mentioned elsewhere, other code may add it to the array, so it counts as
-      // enabled.
+      // If the probe is not in the exported array and only its import mentions it, the file does not
+      // configure the probe. Any other mention counts as enabling the probe, because other code may add it to
+      // the array.
       if (!call && source.countToken(binding.local.name) === 1) return [];
       return [{ probe: String(value).slice(PROBES_PREFIX.length), enabled: !(call && disablesProbe(call)) }];
     });
@@ -176,8 +177,8 @@ function planImport({ text, imports, body }: ParsedModule, name: string, from: s
     if (!isAlone) return [last.start, { text: `${line}; ` }];
     return [lineEnd, { text: `\n${line}${text[last.end - 1] === ';' ? ';' : ''}` }];
   }
-  // Insert below the leading line comments, because `@ts-check` must stay at the top, but above any other
-  // comment, which belongs to the first statement.
+  // Insert below the `//` comments at the very top of the file, because `// @ts-check` must come before any
+  // code. Any later comment describes the first statement, so the import goes above it.
   const leadingComments = /^((#!|\/\/).*(\r\n?|\n))*/.exec(text.slice(0, body[0]?.start))?.[0] ?? '';
   return [leadingComments.length, { text: `${line};\n` }];
 }

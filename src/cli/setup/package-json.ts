@@ -3,9 +3,9 @@ import { type Literal, type ObjectExpression, type Property, parseExpressionAt }
 import { applyTextEdit } from '../project/yaml-edit.js';
 
 /**
- * Undoes the reformatting that a package manager applies when it writes package.json. Returns the `original`
- * text with only the changes to `dependencies` applied. Returns `rewritten` if the package manager changed
- * any other data.
+ * Undoes the reformatting that a package manager applies when it writes package.json. Starts from the
+ * `original` text, and adds and removes the same `dependencies` as the package manager did. If the package
+ * manager changed any other data, such as the version of a dependency, returns `rewritten` instead.
  */
 export function restoreOriginalLayout(original: Buffer, rewritten: Buffer): Buffer {
   try {
@@ -23,8 +23,9 @@ export function restoreOriginalLayout(original: Buffer, rewritten: Buffer): Buff
 }
 
 /**
- * Replaces `length` characters at `offset` in the script `name` with `text`. Offsets count the characters of
- * the parsed string. All other bytes of package.json are preserved, including JSON escapes.
+ * Edits the command in `scripts[name]` of a package.json, replacing `length` characters at `offset` with
+ * `text`. `offset` and `length` refer to the parsed command, in which a JSON escape such as `\"` is one
+ * character. All other bytes of the file are preserved.
  */
 export function spliceScript(
   bytes: Buffer,

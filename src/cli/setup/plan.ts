@@ -54,8 +54,8 @@ export interface Plan {
   readonly edits: readonly FileEdit[];
   readonly scripts: readonly ScriptEdit[];
   /**
-   * The new content of .otel.setup.json, in which setup records its changes so that it can undo them. It does
-   * not include `install` yet: `applyPlan` adds that once the package manager has run.
+   * The new content of .otel.setup.json, in which setup records its changes so that it can undo them. The
+   * packages in `install` are added to the record later, after the package manager has run.
    */
   readonly record: SetupRecord;
   /** The environment variables that the user has to set, for `--config env`. */
@@ -71,8 +71,8 @@ export function planSetup(scan: ProjectScan, previousRecord: SetupRecord, answer
   const disabled = switches.filter(({ enabled }) => !enabled);
   const used = packages.map((use) => ({ use }));
   // Choose the probes to list in otel.instrumentation.mjs: the disabled probes, `http`, and the probes whose
-  // library the project uses. The file imports each listed probe, so listing the rest would load their code
-  // at every start. A probe that is not listed stays enabled.
+  // library the project uses. The other probes stay enabled without being listed. They are left out because
+  // the file imports each probe that it lists, which loads the probe's code at every start.
   const listed = switches.filter(
     ({ probe, enabled }) =>
       !enabled || probe === 'http' || scan.libraries.some((library) => library.probe === probe),

@@ -97,9 +97,9 @@ export function formatRecord({ scripts, ...record }: SetupRecord): FileContent {
 
 const isString = (value: unknown) => typeof value === 'string';
 
-// Anyone who can commit to the repository can edit the record, and its package names end up in a command
-// line, so it must be validated. A field that is wrongly not an array makes this function throw a TypeError,
-// which `parseRecord` catches.
+// The record must be validated, because anyone who can commit to the repository can edit it, and its package
+// names end up in a command line. If a field that should be an array is not one, this function throws a
+// TypeError, which `parseRecord` catches.
 function isValidRecord({ choices, files, installs, script = '', scripts = {} }: RecordJson): boolean {
   const isAddition = ({ text, was = '', entry }: Addition) =>
     isString(text) && isString(was) && (entry === undefined || isMapping(entry));

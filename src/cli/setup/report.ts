@@ -118,7 +118,8 @@ export function formatPlan(
 }
 
 /**
- * Returns the command that starts the app with tracing. Prefers a start script that already loads the agent.
+ * Returns the command that starts the app with tracing. Prefers a package.json script that loads the agent,
+ * then the `start` script with NODE_OPTIONS set, and then a plain `node` command.
  */
 export function buildStartCommand({ project }: ProjectScan, { variables, manager, scripts }: Plan) {
   const startScript = scripts.find(({ name }) => name === 'start');

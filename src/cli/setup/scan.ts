@@ -28,8 +28,8 @@ export interface FoundLibrary extends Library {
 }
 
 /**
- * An instrumentation package that `probewright setup` can add to `use`, the list in .otel.yml of packages for
- * the agent to load. `description` and `caveats` may hold untrusted text from the package.
+ * An instrumentation package that `probewright setup` can add to the `use` list in .otel.yml. The agent loads
+ * the packages in that list. `description` and `caveats` may hold untrusted text from the package.
  */
 export interface PackageOffer {
   readonly name: string;

@@ -15,7 +15,7 @@ export interface ScriptAddition {
  * quotes, escapes and redirections.
  */
 const WORD_OR_OPERATOR = /(?:"(?:\\.|[^"\\])*"|'[^']*'|\\.|[<>]&|[^\s"'\\&|;])+|&&|\|\||[&|;]|\n(?=\s*\S)/g;
-/** Subshells, groups, substitutions and control flow, which this module does not try to understand. */
+/** Matches a word with a subshell, group, substitution or control flow. Such scripts are not edited. */
 const COMPOUND_SYNTAX = /[(){}`]|^(if|for|while|until|case)$/;
 /** A word that can precede the program's name: a variable assignment, or a launcher such as `cross-env`. */
 const PROGRAM_PREFIX = /^\w+=|^(cross-env|env|exec)$/;

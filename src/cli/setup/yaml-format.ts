@@ -17,8 +17,9 @@ import {
 const MAX_EDITS_PER_ENTRY = 4;
 
 /**
- * Lets `probewright setup` edit .otel.yml. An entry turns a probe on or off, or adds a package to the `use`
- * list. Each edit is verified by parsing the result, in which only the intended entry may have changed.
+ * Lets `probewright setup` edit .otel.yml. A `ConfigEntry` turns a probe on or off, or adds a package to the
+ * `use` list. After adding or removing an entry, the text is parsed again to verify that no other setting has
+ * changed.
  */
 export const yamlFormat: ConfigFormat = {
   file: '.otel.yml',
@@ -58,9 +59,9 @@ export const yamlFormat: ConfigFormat = {
   remove(text, addition) {
     const { entry } = addition;
     const expected = flattenSettings(text).filter((setting) => !entry || setting !== flattenEntry(entry));
-    // If the file no longer has the setting that `probewright setup` added, the user has removed or changed
-    // it. Any text that still looks like the addition then belongs to another setting, so leave the file
-    // unchanged.
+    // If the file already has the expected settings, the user has removed or changed the setting that
+    // `probewright setup` added. Any text that still looks like the addition belongs to another setting, so
+    // leave the file unchanged.
     if (entry && hasExactlySettings(text, expected)) return text;
     for (const candidate of removalCandidates(text, addition)) {
       if (hasExactlySettings(candidate, expected)) return candidate;

@@ -166,9 +166,8 @@ async function propose(
   reportGraphGaps(graph);
   const pointcuts = new PointcutBuilder(graph, configuration);
 
-  // Functions that a rule already traces are not suggested. `plan.resolved.rules` is included because it also
-  // has the app's disabled rules. Otherwise a rule that the user turned off would be suggested again under
-  // another id.
+  // A function that an existing rule selects is not suggested, even if the user has disabled that rule.
+  // `inspection.rules` has only the enabled rules, and `plan.resolved.rules` adds the app's disabled rules.
   const rules = [...inspection.rules, ...plan.resolved.rules].filter(({ spans }) => spans.length > 0);
   const rulesByFile = new Map<SourceFile, ReturnType<typeof findSelectingRules>>();
   const findPointcut = ({ file, facts }: GraphFunction) => facts && pointcuts.build(file, facts);

@@ -19,7 +19,10 @@ import { printDiagnostic } from '../terminal.js';
  */
 const SIGNAL_GRACE_MS = 1000;
 
-/** Turns off exporting, and overrides the settings that would prevent timing. Undefined unsets a variable. */
+/**
+ * Environment variables that turn off exporting, and that override any setting that would prevent timing. A
+ * value of `undefined` removes the variable from the command's environment.
+ */
 const TIMING_ENV = {
   OTEL_TRACES_EXPORTER: 'none',
   OTEL_METRICS_EXPORTER: 'none',
@@ -83,9 +86,9 @@ export function createFunctionFinder(
     const sourceFunctions = byFile.get(source?.file) ?? [];
     if (!source?.isBuilt) return new Map(sourceFunctions.map((fn) => [`${fn.line}:${fn.facts?.column}`, fn]));
     const built = summarise(path);
-    // Compare names without the part before the last dot, because compiling can change that part. For
-    // example, the method `Orders.load` may lose its class name. Also, a callback is named after the function
-    // that it is passed to, and compiling may turn an imported function `query` into `db_1.query`.
+    // Compare names without their qualifier, such as `Orders.` in `Orders.load`, because compiling can change
+    // the qualifier. A method may lose its class name. A callback is named after the function that it is
+    // passed to, so its name changes when the compiler turns an imported `query` into `db_1.query`.
     const baseName = (label: string) => label.replace(/^\S*\./, '');
     const byBaseName = new Map<string, GraphFunction[]>();
     for (const fn of sourceFunctions) getOrCreate(byBaseName, baseName(fn.name), () => []).push(fn);

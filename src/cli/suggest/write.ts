@@ -14,8 +14,8 @@ import { CliError } from '../terminal.js';
 
 const HEADER = '# yaml-language-server: $schema=node_modules/probewright/dist/schema.json\n';
 /**
- * The most text edits that adding the rules may take. Two should be enough: one to create the
- * `instrumentation` key or replace its empty value, and one to insert the rules.
+ * Bounds the loop that edits the file. Adding the rules should take at most two edits: one to create the
+ * `instrumentation` key or remove its empty value, and one to insert the rules. The third is a safety margin.
  */
 const MAX_EDITS = 3;
 

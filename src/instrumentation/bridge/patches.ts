@@ -40,7 +40,7 @@ export function isForPackage(definition: PatchDefinition): boolean {
 /** Splits `@scope/name/lib/file.js` into the package name and the optional file. */
 const PACKAGE_AND_FILE = /^((?:@[^/]+\/)?[^/]+)(?:\/(.+))?$/;
 
-/** Pairs each of an instrumentation's patches with the probe target that selects its module. */
+/** Lists an instrumentation's patches, each with a `target`: the package, versions and file to patch. */
 export function patchesOf(definitions: readonly PatchDefinition[]): Patch[] {
   const handler = definitions.find(isForHandler);
   return definitions
@@ -73,8 +73,9 @@ export class PatchedModule {
       satisfies(version, target.versions, { includePrerelease: true }),
     );
     this.#attachment = attachment;
-    // A module that no patch supports gets here only if the user has widened the range with the probe's
-    // `versions` option. In that case, use the last patch that the instrumentation defines for the module.
+    // `inRange` is empty if the instrumentation does not support the installed version, but the user has
+    // allowed that version with the `versions` option. In that case, use the last patch that the
+    // instrumentation defines for the module.
     this.#definitions = (inRange.length > 0 ? inRange : own.slice(-1)).map(({ definition }) => definition);
   }
 

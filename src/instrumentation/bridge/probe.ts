@@ -22,9 +22,9 @@ const NOOP_PROVIDERS = {
 };
 
 /**
- * Creates a probe that applies the instrumentation's patches through Probewright's module hooks. The
- * instrumentation's own module hooks are replaced because they need a separate loader to see ES modules, and
- * because they miss aliased packages and modules that are already loaded.
+ * Creates a probe that applies the instrumentation's patches through Probewright's module hooks instead of
+ * the instrumentation's own. The instrumentation's hooks need a separate loader to see ES modules. They also
+ * miss packages that are installed under an alias, and modules that are already loaded.
  */
 export function createAdapterProbe(instance: OpenTelemetryInstrumentation, providers: Providers): Probe {
   const instrumentation = instance as Internals;

@@ -40,12 +40,12 @@ export interface Instruments {
   /** The severity of an exception that is exported as a log record. The default is `ERROR`. */
   readonly severity?: SeverityNumber;
   /**
-   * Set this flag if the probe can still end these operations after the probe has been disabled, for example
-   * from a wrapper installed with `{ whileDisabled: true }`.
+   * Set this flag if the probe's code that ends these operations keeps running while the probe is disabled,
+   * as a wrapper installed with `{ whileDisabled: true }` does.
    *
-   * By default, disabling a probe puts its open operations on a one-minute timeout (see
-   * {@link Operation.markIdle}), which would cut a long operation short. With this flag they have no timeout,
-   * and any that are still open are ended when the process exits.
+   * Without the flag, an operation that is open when its probe is disabled is ended after a one-minute
+   * timeout (see {@link Operation.markIdle}), which can cut a long operation short. With the flag there is no
+   * timeout, and an operation that the probe never ends is ended when the process exits.
    */
   readonly endsWhileDisabled?: boolean;
 }
@@ -66,8 +66,8 @@ export interface OperationOptions {
    */
   readonly metricAttributes?: Attributes | undefined;
   /**
-   * @internal Looks up an attribute that the span does not have, such as an uncaptured header, so that the
-   * user's sampling rules can still match on it.
+   * @internal Looks up a value that is not recorded on the span, such as a request header, so that the user's
+   * sampling rules can still match on that value.
    */
   readonly samplingAttribute?: SamplingAttribute | undefined;
   /** The parent context. The default is the active context. */
@@ -143,8 +143,8 @@ export class Operation {
   readonly context: Context;
   readonly #instruments: Instruments;
   /**
-   * The part of this operation that the agent keeps in its lists of open operations. It has no strong
-   * reference to this object, so those lists do not keep the request in memory.
+   * The data needed to end the span and record the duration. The agent's lists of open operations hold this
+   * record instead of the `Operation`, because the `Operation` would keep the app's request in memory.
    */
   readonly #record: OperationRecord;
   #endListeners: ((endTime: number) => void)[] | undefined;
@@ -216,9 +216,9 @@ export class Operation {
   }
 
   /**
-   * @internal Like `onEnd`, but `listener` is called even if an abandoned operation has been
-   * garbage-collected. The agent holds `listener` strongly until the span ends. To avoid keeping the request
-   * in memory, `listener` must not refer to the request or to this operation.
+   * @internal Like `onEnd`, but `listener` is called even if the app has abandoned the operation and the
+   * operation has been garbage-collected. The agent holds `listener` strongly until the span ends. So
+   * `listener` must not refer to the app's request or to this operation, or it would keep them in memory.
    */
   onEndRetained(listener: () => void): void {
     if (this.ended) return;
@@ -230,9 +230,10 @@ export class Operation {
    * Marks the operation as idle, which means that it is waiting for the app, as a stream does between two
    * reads.
    *
-   * The app may never resume it. So an idle operation is treated as abandoned and ended automatically: after
-   * `timeoutMs` (one minute by default), at exit, or once 1,000 newer operations are idle. It then ends
-   * without an error, and its end time is the time of the last `markIdle` call.
+   * The app may never resume the operation. So an idle operation is treated as abandoned and ended
+   * automatically: after `timeoutMs` (one minute by default), at exit, or once 1,000 newer operations are
+   * idle. An abandoned operation ends without an error, and its end time is the time of the last `markIdle`
+   * call.
    */
   markIdle(timeoutMs = IDLE_TIMEOUT_MS): void {
     if (this.ended) return;
@@ -308,8 +309,8 @@ export class Operation {
   }
 
   /**
-   * Gives `#record` a weak reference to this operation. The agent ends an abandoned operation through its
-   * record, and needs the reference to run the `onEnd` listeners.
+   * Gives `#record` a weak reference to this operation. When the app abandons an operation, the agent has
+   * only the record, and needs this reference to run the operation's `onEnd` listeners.
    *
    * A new `WeakRef` keeps its target alive until control returns to the event loop. If every operation had a
    * `WeakRef`, no operation could be garbage-collected during a long synchronous loop. The reference is

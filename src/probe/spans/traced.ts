@@ -27,8 +27,9 @@ export interface TracedHooks<This, Args extends unknown[]> {
 }
 
 /**
- * Creates a wrapper that starts a span for each call. The span ends when the original returns or throws, its
- * promise settles, or it invokes its callback. An error is recorded on the span.
+ * Creates a wrapper that starts a span for each call. The span ends when the wrapped function returns or
+ * throws, or when the promise that it returns settles. With `callback: true`, a call whose last argument is a
+ * function ends its span when that callback is invoked. An error is recorded on the span.
  *
  * @example
  * wrap(Cache.prototype, 'get', traced(tracer, {

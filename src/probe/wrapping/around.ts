@@ -11,7 +11,7 @@ export interface AroundHooks<This, Args extends unknown[]> {
    */
   // biome-ignore lint/suspicious/noConfusingVoidType: a hook may end without a return statement
   before?(self: This, args: Args): Context | undefined | void;
-  /** Called as soon as the original has returned or thrown. A returned promise is not awaited. */
+  /** Called as soon as the original has returned or thrown. If `result` is a promise, it may be pending. */
   after?(self: This, args: Args, result: unknown, threw: boolean): void;
 }
 
@@ -23,8 +23,8 @@ interface HookOwner {
 }
 
 /**
- * For each `Wrapper` that `around` has returned, a factory that wraps a function with that `Wrapper`'s hooks.
- * `tryCreateAroundWrapper` looks the factory up here.
+ * Maps each result of `around` to a function that applies the same hooks to a given `original`. This lets
+ * `tryCreateAroundWrapper` recognize the results of `around`, and run their hooks with its own `HookOwner`.
  */
 const aroundFactories = new WeakMap<Wrapper, (original: AnyFunction, owner: HookOwner) => AnyFunction>();
 
@@ -42,7 +42,8 @@ const aroundFactories = new WeakMap<Wrapper, (original: AnyFunction, owner: Hook
 // biome-ignore lint/suspicious/noExplicitAny: probes need not type their library
 export function around<This = any, Args extends unknown[] = any[]>(hooks: AroundHooks<This, Args>): Wrapper {
   const wrapper = selfGuarded((original, guard) => {
-    // A guarded function returns `undefined` while its probe is disabled.
+    // `guard(fn)` returns a function that calls `fn` while the probe is active, and otherwise returns
+    // `undefined`.
     const isActive = guard(() => true) as () => boolean;
     return createAroundWrapper(hooks, original, { isActive, reportError: createErrorReporter(guard) });
   });
@@ -51,11 +52,11 @@ export function around<This = any, Args extends unknown[] = any[]>(hooks: Around
 }
 
 /**
- * A fast path for `wrap`, with which probes patch a library's functions. `wrap` normally adds two layers to a
- * function: the probe's wrapper, and an outer function that checks whether the probe is active. If `wrapper`
- * came from `around`, this returns a single function that makes that check and runs the hooks. The saving
- * matters because a request passes through dozens of wrapped functions. Returns `undefined` for any other
- * wrapper.
+ * If `wrapper` came from `around`, returns a single function that checks whether the probe is active and runs
+ * the hooks around `original`. Returns `undefined` for any other wrapper.
+ *
+ * This is a fast path for patching a library's function. Other wrappers need a second, outer function for the
+ * check. The saved call matters because a request passes through dozens of wrapped functions.
  */
 export function tryCreateAroundWrapper(
   wrapper: Wrapper,

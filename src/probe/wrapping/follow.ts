@@ -8,8 +8,8 @@ import { withLength } from './with-length.js';
 import { type AnyFunction, createErrorReporter, invoke, selfGuarded, type Wrapper } from './wrap.js';
 
 /**
- * A call in progress, as the `start` hook of {@link follow} returns it. `Operation` implements this
- * interface.
+ * A call in progress. The `start` hook of {@link follow} returns an object of this type, often an instance of
+ * the probe API's `Operation` class.
  */
 export interface Followed {
   /** The context to run the original function in. */
@@ -63,8 +63,9 @@ export interface FollowHooks<This, Args extends unknown[]> {
 export function follow<This = any, Args extends unknown[] = any[]>(hooks: FollowHooks<This, Args>): Wrapper {
   return selfGuarded((original, guard) => {
     const start = guard(hooks.start);
-    // `whenHandlerSettles` detects whether a function has called `then` or `catch` on the promise that it
-    // returns. An async function has no reference to its own promise, so that slower check is skipped for it.
+    // A handler may have called `then` or `catch` on the promise that it returns, and `callHandler` below
+    // runs a slow check to find out. An async function cannot refer to its own promise, so it needs no such
+    // check.
     const mayHandleResult = hooks.handler === true && !isAsyncFunction(original);
     const reportProbeError = createErrorReporter(guard);
 
@@ -100,9 +101,9 @@ export function follow<This = any, Args extends unknown[] = any[]>(hooks: Follow
 /**
  * Calls the app's handler and reports its outcome to `settle`.
  *
- * This is a separate function to limit what stays in memory. Closures that are created in one function share
- * their captured variables in V8. If the closure below were inside `follow`, `settle` would keep `args` alive
- * until the call ends.
+ * This is a separate function to save memory. In V8, closures that are created in the same function share
+ * their captured variables. The closure below captures `args`. If it were created next to the `settle`
+ * closure in `follow`, `settle` would keep `args` alive until the call ends.
  */
 function callHandler(
   callContext: Context,

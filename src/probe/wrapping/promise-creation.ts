@@ -1,9 +1,9 @@
 // Finds out whether a function has already attached a handler (`then`, `catch` or `await`) to the promise
 // that it returns.
 //
-// `watchInPlace` needs that answer. It calls `then` on the promise to learn when to end a span, and Node then
-// regards the promise as handled. So `watchInPlace` has to raise `unhandledRejection` itself if the app
-// leaves a rejection unhandled, and must not do so if the app has attached a handler.
+// The answer is passed to `watchInPlace` (in `promises.ts`), which calls `then` on the promise to learn when
+// to end a span. After that call, Node regards the promise as handled. So `watchInPlace` has to raise
+// `unhandledRejection` itself for a rejection, but only if the app has attached no handler.
 //
 // V8 has no API that says whether a promise has a handler. Instead, a promise hook records the promises that
 // are created while the function runs. Attaching a handler to a promise creates a new promise with the first
@@ -57,12 +57,13 @@ export function stopTrackingPromises(): void {
 export function getHandledState(promise: Promise<unknown>): HandledState {
   const state = handledStates.get(promise) ?? 'unknown';
   if (state !== 'unhandled' || Object.getPrototypeOf(promise) === NativePromise.prototype) return state;
-  // For a Promise subclass, V8 reports no parent when `then` is called. Any promise created after this one
-  // could therefore have come from a handler, and only the newest promise is certainly unhandled.
+  // `promise` is an instance of a Promise subclass, for which V8 reports no parent when `then` is called. Any
+  // newer promise could therefore be the result of `promise.then(...)`, so `promise` is certainly unhandled
+  // only if it is the newest.
   //
-  // A subclass that overrides `then` may be lazy, and start its work only when the app calls `then`. Such a
-  // promise is reported as unknown too. For an unhandled promise, `watchInPlace` waits until it settles, so
-  // the span would never end if the app never called `then`.
+  // The state is also reported as unknown if the subclass overrides `then`, because such a promise may start
+  // its work only when the app calls `then`. Given 'unhandled', `watchInPlace` would wait for the promise to
+  // settle, and the span would never end if the app never made that call.
   const isCertain = promise === newestPromise && promise.then === NativePromise.prototype.then;
   return isCertain ? state : 'unknown';
 }

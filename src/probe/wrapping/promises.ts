@@ -19,9 +19,9 @@ const nativeThen = NativePromise.prototype.then;
 const { nextTick } = process;
 
 /**
- * Calls `onSettled` when `result` settles. Returns the value to pass on to the caller in place of `result`,
- * so that an unhandled rejection stays unhandled. A Promise subclass, or a promise with extra properties, is
- * returned as the same object.
+ * Calls `onSettled` when `result` settles. Pass the return value on to the app in place of `result`, so that
+ * Node still reports a rejection that the app does not handle. For a plain promise, the return value is a new
+ * promise. For a Promise subclass or a promise with extra properties, it is `result` itself.
  *
  * Any value that is not a native promise counts as settled at once. That includes other thenables, because
  * calling their `then` could start a lazy query.
@@ -150,9 +150,10 @@ class PromiseWatcher {
     } else if (handledState === 'unhandled') {
       this.#subscribe();
     } else {
-      // The app may or may not have attached a handler already. Subscribing now could raise a false unhandled
-      // rejection, or hide a real one. So the watcher subscribes only if the accessor sees a handler being
-      // attached before the microtask queue drains. Otherwise `#giveUp` reports success without waiting.
+      // The app may already have attached a handler, which the accessor would have missed. If the watcher
+      // subscribed now, it could not tell whether to report a rejection as unhandled. So it subscribes only
+      // if the app attaches a handler before the microtask queue drains. Otherwise `#giveUp` tells the
+      // listeners that the promise succeeded, without waiting for it.
       void nativeThen.call(resolved, () => {
         if (!this.#isSubscribed) nextTick(() => this.#giveUp());
       });

@@ -2,7 +2,7 @@ import type { AnyFunction } from '../../base/any-function.js';
 
 export type { AnyFunction };
 
-/** Options of `wrap`, `subscribe` and `guard`. */
+/** Options for a hook, which is a function that a probe passes to `wrap`, `subscribe` or `guard`. */
 export interface HookOptions {
   /**
    * Keeps the hook running while the probe is disabled, so that it can end operations that have already
@@ -68,10 +68,12 @@ export function invoke(fn: AnyFunction, self: unknown, args: unknown[], newTarge
 const SELF_GUARDED = Symbol.for('probewright.self-guarded');
 
 /**
- * Marks a wrapper whose replacement function catches the probe's errors itself, so that `wrap` does not put a
- * `try`/`catch` around it. That `catch` would also catch the app's errors and have to rethrow them. Node
- * prints the source line that last threw an uncaught error, so the crash output would point at the agent and
- * not at the app.
+ * Marks a wrapper whose replacement function handles the probe's errors itself. `wrap` then omits the
+ * `try`/`catch` that it normally puts around the replacement.
+ *
+ * That `catch` has a drawback: it also catches the app's errors and has to rethrow them. Node prints the
+ * source line that last threw an uncaught error, so the crash output would point at the agent and not at the
+ * app.
  */
 export function selfGuarded(wrapper: Wrapper): Wrapper {
   return Object.assign(wrapper, { [SELF_GUARDED]: true });

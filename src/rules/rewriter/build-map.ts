@@ -59,9 +59,10 @@ export function restoreDirectives(
 }
 
 /**
- * Whether two functions have matching names. If a source was edited after the build, the source map may point
- * at the wrong function, and this check detects that. Compilers keep a function's name or derive one from it:
- * `#sign` becomes `_Billing_sign`, and a constructor takes the name of its class.
+ * Whether a compiled function could be the given original function, judging by their names. If a source file
+ * was edited after the build, the source map may point at the wrong function. A compiler keeps a function's
+ * name or derives one from it: `#sign` becomes `_Billing_sign`, and a constructor takes the name of its
+ * class. An original function without a name matches any compiled function.
  */
 function isSameFunction({ ownNames, owner }: FunctionPoint, compiled: FunctionPoint): boolean {
   const names = ownNames.flatMap((name) => (name === 'constructor' && owner ? [name, owner] : name));
@@ -73,9 +74,8 @@ function isSameFunction({ ownNames, owner }: FunctionPoint, compiled: FunctionPo
 }
 
 /**
- * Takes the `SiteEntry` (the name and position) of a function or call that a tracing rule has selected, and
- * returns a copy that also has the location in the original source. Returns the entry unchanged if the source
- * map has no usable location.
+ * Returns a copy of `site` that also has the location in the original source, or `site` itself if the source
+ * map has no usable location. `site` holds the name and position of a traced function or call.
  */
 export function withSourceLocation(
   { point, entry: site }: Selected<FunctionPoint | CallPoint>,
@@ -83,8 +83,8 @@ export function withSourceLocation(
   { path, ahead }: RewriteJob,
 ): SiteEntry {
   const segmentAt = ({ line, column }: Position) => traceSegment(map, line - 1, column - 1);
-  // If the compiler generated the function's signature, as it does for a private method, only the body is
-  // mapped.
+  // The source map has no entry for a function signature that the compiler generated, as it does for a
+  // private method. In that case, look up the function's body instead.
   const segment = segmentAt(site) ?? ('body' in point.node ? segmentAt(getPosition(point.node.body)) : null);
   if (!segment || segment.length === 1) return site;
   const source = map.sources[segment[1]];

@@ -1,6 +1,7 @@
-// Most handlers are anonymous, but the call that they are passed to identifies them. This module finds those
-// calls, so that a rule in `.otel.yml` can select a function with `passed-to` or `assigned-to`. It also
-// derives a label for the function, such as `router.post /users`, which can be the name of its span.
+// Most handlers are anonymous functions, which can be identified only by the call that they are passed to.
+// This module finds that call, so that a rule in `.otel.yml` can select the function with `passed-to` or
+// `assigned-to`. The module also derives a label for the function, such as `router.post /users`, which can
+// serve as the name of the function's span.
 import type { CallExpression, Node, ObjectExpression } from '@babel/types';
 import { ANONYMOUS, type CallbackArgument, type FunctionFacts, type FunctionName } from '../facts.js';
 import { nameAssignedValue } from './names.js';
@@ -16,9 +17,9 @@ const PASS_THROUGH_TYPES = new Set([
   'SpreadElement',
 ]);
 /**
- * Matches callees that run their callback instead of returning a wrapped version of it. In
- * `const total = items.reduce(fn)`, the variable holds a result, so `fn` is not labelled `total`. Any other
- * callee is assumed to return a wrapped function, so in `const create = wrap(fn)`, `fn` is labelled `create`.
+ * Matches callees that run their callback and return a result. In `const total = items.reduce(fn)`, `total`
+ * is such a result, so it would be a wrong label for `fn`. Any other callee is assumed to return a wrapper of
+ * its callback. In `const create = wrap(fn)`, `fn` is therefore labelled `create`.
  */
 const USES_CALLBACK =
   /(^|\.)(Promise|then|catch|finally|map|flatMap|filter|find\w*|reduce\w*|some|every|sort|toSorted|forEach|from|replace\w*|set(Timeout|Interval|Immediate))$/;
@@ -63,7 +64,8 @@ function findEnclosingCalls(node: Node, ancestors: readonly Node[]): CallContext
     if (isCall(parent)) {
       if (parent.callee === child) break;
       passedTo.push({ callee: formatCallee(parent.callee), text: findLeadingString(parent) ?? route });
-      // Once the walk has passed an object literal, an assignment no longer names the function. In
+      // If the call's result is assigned to a name, the function counts as assigned to that name, unless
+      // there is an object literal between the function and the call. In
       // `const api = define({ create: wrap(fn) })`, `fn` counts as assigned to `create`, and never to `api`.
       if (!isInObject) {
         const isAwaited = ancestors[depth - 1]?.type === 'AwaitExpression';
@@ -90,7 +92,8 @@ function chooseLabel(
   const callWithText = passedTo.findLast(({ text }) => text !== undefined && SAFE_LABEL_TEXT.test(text));
   const callLabel = callWithText && `${callWithText.callee} ${callWithText.text}`;
   if (name !== ANONYMOUS) {
-    // A name such as `handler` in the options of a route is ambiguous without the route.
+    // In `route({ url: '/users', handler() {} })`, the name `handler` says little, so the label includes the
+    // route.
     const isRouteOption = callWithText?.text?.includes('/') && isInObject && owner === undefined;
     return isRouteOption ? `${callLabel} ${name}` : name;
   }
@@ -121,8 +124,8 @@ function unwrapCallee(callee: Node): Node {
 }
 
 /**
- * Returns a callee as a dotted name without the earlier calls of a chain: `router.get(…).post` is
- * `router.post`.
+ * Formats a callee as a dotted name, and leaves out the earlier method calls of a chain. For example,
+ * `router.get(…).post` becomes `router.post`.
  */
 function formatCallee(callee: Node): string {
   const names: string[] = [];

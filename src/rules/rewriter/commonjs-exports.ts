@@ -53,9 +53,9 @@ export function isListedExport(ancestors: readonly Node[]): boolean {
 }
 
 /**
- * Whether `call` is a call such as the outer one in `module.exports = require('a')()`: its text starts with
- * `require(…)`, and it is at the start of the value assigned to `module.exports`, or of a spread in that
- * value. Node.js treats such text as re-exporting `a`.
+ * Whether `call` is like the outer call in `module.exports = require('a')()` or
+ * `module.exports = { ...require('a').b() }`. Node.js sees that the assigned value or the spread starts with
+ * `require('a')`, and treats the file as re-exporting `a`.
  */
 export function startsReExport(call: Node, callee: Node, ancestors: readonly Node[]): boolean {
   let first = callee;

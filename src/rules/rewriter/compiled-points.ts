@@ -2,9 +2,10 @@
 // comments such as `//otel:span` and adds helper functions. So the points (functions and calls) to trace are
 // selected in the original file, and this module finds the corresponding points in the compiled code.
 //
-// Each compiled point has an anchor: the start of a function's body (or of a whole arrow function), or the
-// last character of a call. The source map translates the anchor to a position in the original file. The
-// innermost original point that contains that position is the match.
+// Each compiled point is represented by one position, its "anchor". The anchor of an arrow function is its
+// start, the anchor of any other function is the start of its body, and the anchor of a call is its last
+// character. The source map translates the anchor to a position in the original file. The innermost original
+// point that contains that position is the match.
 import type { Node } from '@babel/types';
 import { originalPositionFor, TraceMap } from '@jridgewell/trace-mapping';
 import type { CallPoint, FunctionPoint } from './points.js';
@@ -97,10 +98,10 @@ function matchCompiledCalls(
     originalScan.calls,
     compiled.calls,
     (point) => toOriginal(getCallAnchor(point)),
-    // The compiler may add calls of its helper functions, which map to the same original call as the real
-    // call. A helper call among the arguments maps to an earlier position than the real call does, so prefer
-    // the latest position. On a tie, prefer the call that ends first in the compiled code, because a helper
-    // call that wraps the real call ends after it.
+    // Calls of the compiler's helper functions can map to the same original call as the real call does:
+    // - In `real(helper(x))`, the helper maps to an earlier original position, so prefer the later position.
+    // - In `helper(real(x))`, both may map to the same position. Then prefer the call that ends first in the
+    //   compiled code.
     ({ point, position }, earlier) => {
       const order = compare(position, earlier.position);
       if (order !== 0) return order > 0;
@@ -158,7 +159,10 @@ function createInnermostFinder<Kind extends Point>(
   const ranges = points
     .map((point) => ({ point, ...getLocation(point.node), outer: -1 }))
     .sort((a, b) => compare(a.start, b.start) || compare(b.end, a.end));
-  /** Goes outwards from `ranges[from]` to the first range that ends after the position. */
+  /**
+   * Starts at `ranges[from]` and follows the `outer` links. Returns the index of the first range that ends
+   * after `position`, or -1 if there is none.
+   */
   const findEnclosing = (from: number, position: MapPosition): number => {
     let index = from;
     for (let range = ranges[index]; range && compare(range.end, position) <= 0; range = ranges[index]) {

@@ -44,10 +44,12 @@ export function needsBrackets(call: Node, ancestors: readonly Node[]): boolean {
 }
 
 /**
- * Called for a direct `eval`, whose code the rewriter cannot see or adjust. Sets an `obstacle` in two cases.
- * In a generator, the code might use `arguments` or `super`, which the inner function does not inherit.
- * Outside strict mode, the code might redeclare a parameter with `var`, which would hide that parameter's
- * value.
+ * Called for a direct `eval`, whose code the rewriter cannot see or adjust. Sets an `obstacle` in two cases:
+ * - The `eval` is in a generator. The evaluated code might use `arguments` or `super`, and a generator's
+ *   inner function does not inherit them.
+ * - The `eval` is outside strict mode, in a function that has parameters and is not an arrow. The evaluated
+ *   code might redeclare a parameter with `var`, which in the inner function would hide the parameter's
+ *   value.
  */
 export function recordEval({ within, nonArrowFunction, isStrict }: LexicalContext): void {
   if (nonArrowFunction?.node.generator) nonArrowFunction.obstacle ??= 'it calls eval';
@@ -63,9 +65,12 @@ export function recordEval({ within, nonArrowFunction, isStrict }: LexicalContex
 
 /**
  * Called for a function `name` that is declared in a block outside strict mode. `within` is the enclosing
- * function. If `within` has a parameter called `name`, moving its body into an inner function would turn the
- * declaration into a separate variable. A closure among the parameters, as in `(a, get = () => a)`, would
- * then miss assignments to `a`. So this sets an `obstacle`, unless all parameters are plain identifiers.
+ * function. If `within` has a parameter called `name`, then moving its body into an inner function would give
+ * the inner function a separate variable of that name.
+ *
+ * This matters if a default value captures the parameter, as in `(a, get = () => a)`: `get` would miss the
+ * body's assignments to `a`. So a parameter called `name` is an `obstacle`, unless all parameters are plain
+ * identifiers.
  */
 export function recordBlockFunction(name: string | undefined, within: FunctionPoint | undefined): void {
   if (!within || within.node.params.every(({ type }) => type === 'Identifier')) return;
@@ -77,8 +82,8 @@ export function recordBlockFunction(name: string | undefined, within: FunctionPo
 }
 
 /**
- * Records a use of `arguments` in the body of the function that binds it. Property names and labels are not
- * uses.
+ * Called for an identifier named `arguments`. Records its position if it is in the body of `nonArrowFunction`
+ * and refers to that function's `arguments` object, unlike a label or the property in `x.arguments`.
  */
 export function recordArgumentsUse(node: Node, parent: Node, nonArrowFunction: FunctionPoint): void {
   const { key, property, label, computed, shorthand } = parent as unknown as Record<string, unknown>;

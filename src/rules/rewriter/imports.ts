@@ -10,8 +10,9 @@ const INTEROP_HELPER =
   /^_*(toESM|importStar|importDefault|interopRequireDefault|interopRequireWildcard|interop_require_\w+)$/;
 
 /**
- * Returns the export that an expression refers to, or undefined if the expression is not known to be an
- * import. A variable is followed only if it is assigned exactly once.
+ * Returns the module and the export that an expression refers to, such as `fs` and `['readFile']` for
+ * `require('fs').readFile`. Returns undefined if the expression is not known to be an import. A variable is
+ * resolved to its value only if it is assigned exactly once.
  */
 export function resolveImport(expression: Node, scope: Scope, aliases = 0): Imported | undefined {
   const node = withoutTypes(expression);

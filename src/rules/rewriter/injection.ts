@@ -69,8 +69,8 @@ export function findObstacle({
     return 'it has a parameter named arguments';
   }
   // Outside strict mode, if all parameters are plain names, assigning to a parameter also changes
-  // `arguments`. A parameter that the body redeclares (`var a`) is copied into the inner function, where
-  // assigning to it would no longer change `arguments`.
+  // `arguments`. Rewriting would break that link in `function f(a) { var a; }`: when the body redeclares a
+  // parameter, the inner function gets its own copy of that parameter.
   const hasMappedArguments =
     !isStrict && argumentsUses.length > 0 && node.params.every(({ type }) => type === 'Identifier');
   if (hasMappedArguments && redeclared.length > 0) {
@@ -165,10 +165,10 @@ function generateNameWrapper(
   prefix: string,
 ): [open: string, close: string] {
   if (name === ANONYMOUS || name === '__proto__') return ['', ''];
-  // The tsx loader may compile the rewritten file. If the key is a literal, tsx wraps the function in a call
-  // of its `__name` helper. In an import cycle, the function may run before that helper is initialised
-  // (`mayPrecedeHelpers`). A computed key (`[$otel&&"name"]`) avoids the helper but is slower, so it is used
-  // only for such functions.
+  // The tsx loader may compile the rewritten file. If the key is a literal, tsx wraps the inner function in a
+  // call of its `__name` helper. `mayPrecedeHelpers` marks a function that an import cycle may run before
+  // `__name` is initialised. Such a function gets a computed key, `[$otel&&"name"]`, which tsx leaves alone.
+  // Other functions keep the literal key, which is faster.
   return [
     mayPrecedeHelpers ? `{[${prefix}&&${toLiteral(name)}]:` : `{${toLiteral(name)}:`,
     `}[${toLiteral(name)}]`,
@@ -201,9 +201,11 @@ function generateInvocation(
 }
 
 /**
- * There are no arrow generators, so a generator's inner function is a method, which does not inherit `this`,
- * `arguments` or `super`. The generated code passes `this` and `super` on explicitly. It saves `arguments` in
- * a variable, and renames each use of `arguments` to that variable.
+ * An arrow function cannot be a generator, so a generator's inner function is a method of an object literal.
+ * Unlike an arrow, a method does not inherit `this`, `super` or `arguments`. So the generated code:
+ * - passes `this` to the runtime;
+ * - gives the literal a prototype (`home`) that forwards to the original `super`;
+ * - saves `arguments` in a variable, and renames each use of `arguments` to that variable.
  */
 function wrapGenerator(
   { node, name, redeclared, argumentsUses, usesSuper }: FunctionPoint,
@@ -226,7 +228,10 @@ function wrapGenerator(
   return [{ ...range, before, after }, ...renames];
 }
 
-/** Wraps only the callee, so the arguments are still evaluated in the same scope and order. */
+/**
+ * Traces a call by wrapping its callee: `f(a)` becomes `$otel(0).calls(f)(a)`. The arguments stay in place,
+ * so they are still evaluated in the same scope and order.
+ */
 export function wrapCall(point: CallPoint, site: string): Insertion[] {
   const brackets = { start: getStart(point.node), end: getEnd(point.node), before: '(', after: ')' };
   return [...(point.needsBrackets ? [brackets] : []), ...wrapCallee(point, site)];
@@ -259,8 +264,8 @@ function wrapCallee(point: CallPoint, site: string): Insertion[] {
 /** Returns the reason why rewriting would change a call's behaviour, or undefined if rewriting is safe. */
 export function findCallObstacle(point: CallPoint): string | undefined {
   if (point.isReExport) return 'Node reads the names that the file exports from that call';
-  // Wrapping the `a?.b` of `a?.b.c()` would end the optional chain, so the call would throw if `a` is
-  // nullish.
+  // `a?.b.c()` would become `$otel(0).callsOn(a?.b,"c").c()`. There, a nullish `a` no longer skips `.c()`, so
+  // the call would throw.
   const member = withoutTypes(getCallee(point));
   const isInChain = member.type === 'OptionalMemberExpression' && !member.optional;
   return isInChain ? 'it is called further down an optional chain' : undefined;
@@ -272,10 +277,12 @@ function findUnshadowed(expressions: readonly string[], topScope: Scope): string
 }
 
 /**
- * Generates the code that is appended to the file: the table that describes its sites, and the `$otel(index)`
- * function that returns one. The code uses `var` and `function`, which are hoisted, because in an import
- * cycle a traced function may be called before its module has run. `linked` is the expression that
- * `generateRuntimeLink` returned, if the file does not use the global runtime.
+ * Generates the code that is appended to the file: the table that describes the file's sites, and the
+ * `$otel(index)` function that returns a `Site`. In an import cycle, a traced function may be called before
+ * its module has run, so the code uses only `var` and `function` declarations, which are hoisted.
+ *
+ * The code finds the runtime in a global variable, unless `linked` is given. `linked` is the `runtime`
+ * expression that `generateRuntimeLink` returns.
  */
 export function generateSiteTable(
   table: SiteTable,
@@ -292,8 +299,8 @@ export function generateSiteTable(
 }
 
 /**
- * Generates the code with which a file loads the runtime from the module `specifier`. A file written by
- * `probewright export` needs this code, because it runs without the agent, which provides the global runtime.
+ * Generates the code with which a file loads the runtime from the module `specifier`. Normally the agent
+ * provides the runtime as a global, but a file written by `probewright export` runs without the agent.
  * Returns the expression for the loaded runtime, the insertion that imports it (if any), and the code to
  * append to the file.
  */
@@ -314,8 +321,8 @@ export function generateRuntimeLink(
   }
   const runtime = `${prefix}runtime`;
   const before = `import{sitesOf as ${runtime}}from${toLiteral(specifier)};`;
-  // Import the runtime before any other module. In an import cycle, another module may call a traced function
-  // of this file while that module is loading.
+  // Import the runtime before any other module. In an import cycle, a module that this file imports may call
+  // one of this file's traced functions as it loads, and the runtime must be ready by then.
   const first = program.body.find((node) => 'source' in node && node.source);
   if (!first) return { runtime, insertions: [], tail: before + tail };
   return { runtime, insertions: [{ start: getStart(first), end: getStart(first), before, after: '' }], tail };

@@ -27,7 +27,10 @@ export function nameFunction(node: FunctionNode, ancestors: readonly Node[]): Fu
   };
 }
 
-/** Returns the name to which the node `ancestors[depth + 1]` is assigned, if it is assigned. */
+/**
+ * Returns the name of the variable or property to which the node `ancestors[depth + 1]` is assigned, or
+ * `undefined` if there is none.
+ */
 export function nameAssignedValue(ancestors: readonly Node[], depth: number): FunctionName | undefined {
   const { own, owner } = findBinding(ancestors[depth + 1] as Node, ancestors, depth);
   return own === undefined ? undefined : { name: owner ? `${owner}.${own}` : own, ownNames: [own], owner };
@@ -64,14 +67,15 @@ function findMemberBinding(
   const holder = ancestors[holderDepth] as Node;
   const holderBinding = findBinding(holder, ancestors, holderDepth - 1);
   let holderName = holderBinding.own;
-  // The members of `Billing.prototype = {…}` belong to `Billing`. Those of a default export have no owner.
+  // The owner of a member of `Billing.prototype = {…}` is `Billing`. `default`, the name of a default export,
+  // is not used as an owner.
   if (holderName === 'prototype') holderName = holderBinding.owner;
   else if (holderName === 'default') holderName = undefined;
   const own = keyName(member.key, member.computed) ?? getComputedKeyName(member.key);
   return { own, owner: (holder as Class).id?.name ?? holderName };
 }
 
-/** Returns `[key]` for the computed key `[key]`, and `[iterator]` for `[Symbol.iterator]`. */
+/** Names a computed key: `{ [run]() {} }` gives `'[run]'`, and `[Symbol.iterator]` gives `'[iterator]'`. */
 function getComputedKeyName(key: Node): string | undefined {
   if (key.type === 'Identifier') return `[${key.name}]`;
   const inner = key.type === 'MemberExpression' ? keyName(key.property, key.computed) : undefined;

@@ -40,9 +40,10 @@ function applyInsertions(source: string, insertions: readonly Insertion[]): Magi
   const closeUpTo = (offset: number) => {
     while (open.length > 0 && (open.at(-1) as Insertion).end <= offset) {
       const { end, after, isCalledName } = open.pop() as Insertion;
-      // `name(…)` is rewritten to `$otel(0).calls(name)(…)`, a call that V8 locates at the `(` before the
-      // arguments. For stack traces to keep their column, that `(` must map to `name`. Inserted text takes
-      // the mapping of the preceding word, so replace the original `(` with an inserted one.
+      // `name(…)` is rewritten to `$otel(0).calls(name)(…)`. V8's stack traces locate the original call at
+      // `name`, but the rewritten call at the `(` before the arguments. To keep the original column, the
+      // source map must map that `(` to `name`. Inserted text maps to the word before it, so remove the
+      // original `(` and insert a new one.
       if (isCalledName && source[end] === '(') text.appendLeft(end, `${after}(`).remove(end, end + 1);
       else text.appendLeft(end, after);
     }

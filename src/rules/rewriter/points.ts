@@ -41,9 +41,9 @@ export interface FunctionPoint extends FunctionFacts {
    */
   readonly mustStartWithName: boolean;
   /**
-   * Whether the function is a top-level declaration in a module that tsx may compile after the tracing code
-   * is inserted. tsx adds helpers such as `__name` to the module. In an import cycle, the function can be
-   * called before those helpers are initialised, so its tracing code must not depend on them.
+   * Whether the function may run before the helpers that tsx adds to a module, such as `__name`, have been
+   * initialised. In an import cycle, that can happen to a top-level function declaration in a module that tsx
+   * compiles. The tracing code that is inserted into such a function must not depend on those helpers.
    */
   readonly mayPrecedeHelpers: boolean;
   /**

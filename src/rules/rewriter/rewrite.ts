@@ -45,8 +45,9 @@ function toSyntaxProblem(error: unknown, consequence: string): Problem {
 }
 
 /**
- * Whether the build that produced this file has removed or moved directives: the original sources mention
- * more of them than are attached to functions in the compiled code.
+ * Whether the build that produced this file may have removed or moved directives. This is assumed if
+ * directive names occur more often in the original sources than there are directives above the functions of
+ * the compiled code.
  */
 function hasLostDirectives(compiled: FileScan, { originals = [], rules }: RewriteJob): boolean {
   const names = [...new Set([IGNORE_DIRECTIVE, ...directiveNames(rules)])];
@@ -84,12 +85,12 @@ function rewriteOrThrow(job: RewriteJob): Rewritten {
   let problems: Problem[] = [];
   const diskScan = scanWithDirectives(job, problems);
   const buildMap = decodeMap(job.buildMap);
+  // When the directives are taken from the original sources, the problems found in the build's output are
+  // discarded. They may concern a directive that the compiler has moved, as TypeScript does among decorators,
+  // which is not the user's mistake.
+  if (buildMap && hasLostDirectives(diskScan, job)) problems = restoreAllDirectives(diskScan, buildMap, job);
   // Rules are matched against the file on disk. If a loader such as tsx has compiled the file, the compiled
   // code is what gets rewritten, so the selected functions and calls must then be located in that code.
-  // warned about that.
-  if (buildMap && hasLostDirectives(diskScan, job)) problems = restoreAllDirectives(diskScan, buildMap, job);
-  // If a loader such as tsx has compiled the file, select in the file on disk. Then find the selected
-  // functions and calls in the compiled code, which is the code that gets rewritten.
   let runningScan = diskScan;
   let selection = select(diskScan, rules, path);
   if (
@@ -121,8 +122,8 @@ function rewriteOrThrow(job: RewriteJob): Rewritten {
     generateRuntimeLink(job.ahead.runtime, prefix, runningScan.program, runningScan.topScope);
   const plainTable = { path: job.ahead?.path ?? path, sites };
   const table = job.ahead?.conceal?.(plainTable) ?? plainTable;
-  // The `conceal` option replaces the names in the table with hashes. The inserted code repeats each
-  // function's name, so it must use the hash too.
+  // The `conceal` option replaces the names in the table with hashes. The code that `wrapFunction` inserts
+  // can also contain a function's name, so pass it the hash instead of the real name.
   const renamed = functions.map((selected, index) => {
     if (table === plainTable || selected.point.name === ANONYMOUS) return selected;
     return { ...selected, point: { ...selected.point, name: (table.sites[index] as SiteEntry).name } };

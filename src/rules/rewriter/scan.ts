@@ -27,8 +27,8 @@ export interface FileScan {
   readonly calls: CallPoint[];
   readonly topScope: Scope;
   /**
-   * Scopes by the node that opens them. A function maps to its body's scope, whose parent holds the
-   * parameters.
+   * Maps each node that opens a scope to that scope. A function maps to the scope of its body, and the
+   * function's parameters are in the parent of that scope.
    */
   readonly scopes: Map<Node, Scope>;
   readonly program: File['program'];

@@ -54,9 +54,11 @@ export class Scope {
 type OnName = (name: string, path: readonly string[] | undefined) => void;
 
 /**
- * Calls `onName` for each variable that an identifier or destructuring pattern binds. If `path` is `[]`,
- * `onName` also receives the property keys that lead to the variable: `['a', 'b']` for the `c` in
- * `{ a: { b: c } }`. It receives `undefined` instead for an array element, a rest element or an unknown key.
+ * Calls `onName` for each variable that an identifier or destructuring pattern binds.
+ *
+ * Pass `[]` as `path` to have `onName` also receive the property keys that lead to each variable, such as
+ * `['a', 'b']` for the `c` in `{ a: { b: c } }`. The path is `undefined` for a variable in an array pattern,
+ * in a rest element or under an unknown key.
  */
 export function forEachBoundName(pattern: Node | null, onName: OnName, path?: readonly string[]): void {
   switch (pattern?.type) {

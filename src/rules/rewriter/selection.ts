@@ -35,8 +35,8 @@ export const getFunctionPosition = ({ node }: FunctionPoint): Position =>
   getPosition('key' in node ? node.key : node);
 
 /**
- * Returns undefined if no rule can select the call, because its callee is not an import or the enclosing
- * function has `//otel:ignore`.
+ * Describes a call, so that pointcuts can be tested against it. Returns undefined if no rule can select the
+ * call, because its callee is not an import or the enclosing function has `//otel:ignore`.
  */
 export function getCallFacts(point: CallPoint): CallFacts | undefined {
   const imported = isIgnored(point.within) ? undefined : resolveImport(getCallee(point), point.scope);
@@ -91,12 +91,15 @@ export function select({ functions, calls }: FileScan, rules: readonly FileRule[
 }
 
 /**
- * Returns the default span name for a function, which a compiler may have renamed. If only directives
- * selected the function, the name comes from the original source, where the user wrote the directive.
- * Otherwise the name comes from the compiled code, because the pointcut matched that name.
+ * Returns the default span name for a function that the `chosen` rules have selected.
  *
- * If a pointcut selects the function by where it is written, the result is the function's `label`, which
- * describes an anonymous function by its surroundings, as in `router.post /users`.
+ * A compiler may have renamed the function. If every chosen rule tests for a directive, the name in the
+ * original source (`point.original`) is preferred, because the user wrote the directive there. Otherwise the
+ * name in the compiled code is used, because a pointcut matched that name.
+ *
+ * If a rule selects by the surrounding code, as `passed-to` and `within` do, the function's `label` is used
+ * instead of its `name`. A label describes an anonymous function by its surroundings, as in
+ * `router.post /users`.
  */
 function getSiteName(point: FunctionPoint, chosen: readonly FileRule[]): string {
   const isByDirective = chosen.every(({ pointcut }) =>

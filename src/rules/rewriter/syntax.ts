@@ -9,7 +9,10 @@ export interface Position {
 
 /** A warning about a position in a file. */
 export interface Problem extends Position {
-  /** Set if the position is in an original source, and not in the file that is being rewritten. */
+  /**
+   * The file that contains the position. The default is the file that is being rewritten. For compiled code,
+   * `path` may instead name a file that the code was compiled from, such as a TypeScript file.
+   */
   readonly path?: string;
   readonly message: string;
 }

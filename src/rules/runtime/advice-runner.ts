@@ -9,10 +9,11 @@ import type { LiveRule } from '../live-rule.js';
 const runners = new WeakMap<FunctionAdvice, AdviceRunner>();
 
 /**
- * Calls one advice function, which is a callback that a rule in `.otel.yml` or a probe runs around a traced
- * function (`before`, `after` or `wrap`). The runner catches the advice's errors and prints them as warnings.
- * If the advice itself calls a traced function, the runner does not call that advice again, because it would
- * recurse.
+ * Calls one advice function. An advice function is a callback that runs before, after or around a traced
+ * function. It is declared by a rule, either in `.otel.yml` or in a probe.
+ *
+ * The runner catches the advice's errors and prints them as warnings. If the advice calls a traced function
+ * that has this same advice, the runner skips the nested run of the advice, which could recurse forever.
  */
 export class AdviceRunner {
   readonly #advise: AnyFunction;

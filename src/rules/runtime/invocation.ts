@@ -34,7 +34,7 @@ export class Invocation {
     if (!plan || isInSdk) return;
     this.#plan = plan;
     try {
-      // The caller passes `args` only if advice or a span attribute needs to inspect the call.
+      // `args` is undefined unless advice or a span attribute needs to inspect the call.
       const call = args && { name: plan.name, receiver, args: Array.prototype.slice.call(args) };
       this.#call = call;
       if (plan.span) {

@@ -74,8 +74,9 @@ export function createPlan(
     ...constants,
   };
   const span = spans[0] && {
-    // The tracing code inserted at the site ends the span even if the rule is disabled during the call.
-    // `endsWhileDisabled` declares that, so the agent does not treat the span as abandoned and end it early.
+    // By default, the agent ends an open span after a timeout if the code that should end it has been
+    // disabled. A site always ends its span, even if the rule is disabled during the call, so
+    // `endsWhileDisabled` turns that timeout off.
     instruments: { tracer: spans[0].tracer, endsWhileDisabled: true },
     name: directiveSpanName || spans.find((advice) => advice.name)?.name || entry.name,
     kind: SpanKind[kind.toUpperCase() as keyof typeof SpanKind],

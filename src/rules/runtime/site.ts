@@ -36,11 +36,13 @@ export interface RuleLookup {
 }
 
 /**
- * To end a span, the runtime attaches a handler to the promise that a traced function returns. That hides an
- * unhandled rejection from Node, so the runtime reports the rejection itself unless the app has attached a
- * handler too. Detecting a handler attached during the call needs a V8 promise hook, which is slow. So if the
- * first `TRIAL_CALLS` calls of a site return no promise, the site stops using the hook until a call returns
- * one.
+ * How many calls of a site may return something other than a promise before the site stops tracking promises.
+ * Once a call returns a promise, the site always tracks them.
+ *
+ * To end a span, the runtime attaches a handler to the promise that a traced function returns. Node then
+ * regards the promise as handled, so the runtime itself must report a rejection that the app leaves
+ * unhandled. To learn whether the app attached a handler during the call, the runtime tracks promises with a
+ * V8 promise hook, which is slow.
  */
 const TRIAL_CALLS = 16;
 
@@ -53,8 +55,9 @@ let depth = 0;
 let hasWarnedAboutDepth = false;
 
 /**
- * Whether a call beyond `MAX_DEPTH` runs untraced. Warns the first time. A call with `before`, `after` or
- * `wrap` advice is never skipped, because the app may depend on that advice for more than telemetry.
+ * Whether a call beyond `MAX_DEPTH` runs untraced. A call with `before`, `after` or `wrap` advice is never
+ * skipped, because the app may depend on that advice for more than telemetry. One warning is printed, but not
+ * for a site with a `gate`, which already leaves some calls untraced.
  */
 function skipsAtMaxDepth({ name, gate, before, after, wrap }: Plan): boolean {
   if (before.length + after.length + wrap.length > 0) return false;
@@ -90,8 +93,9 @@ class Site {
    * Runs the body of a function that is neither async nor a generator. If the body returns a promise, the
    * span ends when the promise settles, and the caller receives that same promise.
    *
-   * `receiver` and `args` are passed only if advice or a span attribute reads them. In the constructor of a
-   * derived class, `this` does not exist before `super()`, so `getReceiver` is passed to read it afterwards.
+   * `receiver` (the function's `this`) and `args` are passed only if advice or a span attribute needs them.
+   * In the constructor of a derived class, `this` does not exist before `super()`, so `getReceiver` is passed
+   * to read `this` after the body has run.
    */
   call(
     body: AnyFunction,

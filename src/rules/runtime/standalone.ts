@@ -29,8 +29,8 @@ type Modules = Readonly<Record<string, { require(): unknown; import(): Promise<u
 type Runtime = (mark: string, table: SiteTable, rules: RuleLookup) => unknown;
 
 /**
- * The codes with which `require` refuses an ES module that has top-level `await`, or is part of an import
- * cycle.
+ * Matches the error codes that `require` throws for an ES module that only `import` can load, such as a
+ * module that has top-level `await` or is part of an import cycle.
  */
 const NEEDS_IMPORT = /^ERR_(REQUIRE_|INTERNAL_ASSERTION)/;
 const API_REGISTRY = Symbol.for('opentelemetry.js.api.1');
@@ -51,12 +51,13 @@ export function link(rules: readonly ExportedRule[], modules: Modules) {
 }
 
 /**
- * Returns the agent's runtime if the agent is loaded. Otherwise, a process may contain several exported
- * packages, each with its own copy of this module, and they all share the runtime that was used first.
+ * Returns the runtime that the whole process shares, which is the agent's runtime if the agent is loaded.
+ * Without the agent, the process may still have several copies of this module, one for each package that
+ * `probewright export` wrote. The first copy to get here stores its runtime globally, and the others use it.
  *
- * A process must use only one runtime. A runtime attaches a handler to the promises that traced functions
- * return, and reports a rejection as unhandled if the app has attached no handler. Two runtimes would mistake
- * each other's handlers for the app's, so neither would report the rejection.
+ * The runtime is shared so that unhandled rejections are still reported. A runtime attaches its own handler
+ * to each promise that a traced function returns, so it must report the rejection itself if the app attaches
+ * no handler. Two runtimes would mistake each other's handlers for the app's, and neither would report it.
  */
 function getProcessRuntime(): Runtime {
   const ownRuntime: Runtime = (_mark, table, rules) => createSites(table, rules);
@@ -133,8 +134,8 @@ class ExportedRuleLookup implements RuleLookup {
       isRequired = true;
       provide({ default: exports, ...(exports as object) });
     } catch (error) {
-      // If `require` succeeded but the export is missing, the module may be in a cycle and still be loading.
-      // Retry with `import`, which resolves later.
+      // If `require` succeeded, the error came from `provide`. The export may be missing only because the
+      // module is in an import cycle and is still loading. So retry with `import`, which resolves later.
       const code = String((error as NodeJS.ErrnoException | undefined)?.code);
       if (isRequired || NEEDS_IMPORT.test(code)) module.import().then(provide).catch(fail);
       else fail(error);

@@ -44,8 +44,9 @@ export class BatchSender {
   }
 
   /**
-   * Calls `sendQueued`, waits for every batch that is in flight after that call, and resolves to whether all
-   * were delivered. Also waits for the batches of the app's worker threads.
+   * Calls `sendQueued`, which may send more batches, and then waits for all batches in flight. Resolves to
+   * false if a batch of this sender failed in the meantime. Also waits for the batches that the app's worker
+   * threads have forwarded, but their failures do not affect the result.
    */
   async flush(sendQueued?: () => void): Promise<boolean> {
     const failures = this.#failures;

@@ -1,6 +1,6 @@
-// Delivers the last exports while the process exits. They are sent by the export worker, a separate thread.
-// This thread's event loop will not run again, so this thread blocks in `Atomics.wait` and reads that
-// worker's replies synchronously. Exports that are not delivered in time are reported as lost.
+// Delivers the last exports while the process exits. A separate thread, the "export worker", sends them. The
+// exiting thread's event loop will not run again, so the exiting thread blocks in `Atomics.wait` and reads
+// the export worker's replies synchronously. Exports that are not delivered in time are reported as lost.
 import {
   exportClient,
   exportWorkerSupervisor as supervisor,
@@ -20,8 +20,9 @@ const COLLECTOR_WAIT_MS = 1500;
 /** How long to wait for the export worker to become ready, which is slow on an overloaded CPU. */
 const START_WAIT_MS = 5000;
 /**
- * If the export worker is not ready this long after it was started, it has probably died. Its `error` event
- * cannot be delivered during the exit, so `stopOverdueWorker` stops it, and a new export worker is started.
+ * An export worker that is not ready this long after it was started has probably died. Its `error` event
+ * cannot arrive during the exit, so `stopOverdueWorker` goes by this limit and stops the worker. A new export
+ * worker then sends the pending exports.
  */
 const OVERDUE_START_MS = 1000;
 /** How often to check whether a starting export worker has run out of file descriptors. */
@@ -33,9 +34,10 @@ const EXIT_TIMEOUT: Failure = {
 };
 
 /**
- * Blocks until every export is delivered or given up. The app's worker threads may forward their batches to
- * an export worker that another thread started. In such a worker thread, this function does not wait for the
- * forwarded batches, because the thread that started the export worker waits for them.
+ * Blocks until every export is delivered or given up.
+ *
+ * A worker thread of the app may have forwarded its batches to another thread's export worker. The thread
+ * that owns that export worker waits for those batches, so the forwarding thread does not.
  */
 export function deliverBeforeExit(): void {
   workerRelay.disconnect();

@@ -26,8 +26,8 @@ interface PendingExport {
 }
 
 /**
- * An export that has no result yet. A flush does not wait for an export that is stalled. If the flush ends
- * before the export does, it warns with the endpoint.
+ * An export that has no result yet, as a flush sees it. The flush does not wait for an export whose `stall`
+ * is set, and names `endpoint` when it warns that the export did not finish.
  */
 export interface UnfinishedExport {
   readonly endpoint: string;
@@ -41,8 +41,8 @@ export interface ItemCounts {
 }
 
 /**
- * Passes batches to the export worker, the thread that sends OTLP requests. It also tracks each batch until
- * the batch has a result, and reports losses. It is used by the thread that starts the export worker.
+ * Passes batches to the export worker, the thread that sends OTLP requests. This class runs in the thread
+ * that starts the export worker. It tracks each batch until the batch has a result, and reports losses.
  */
 export class ExportClient {
   /**
@@ -142,8 +142,8 @@ export class ExportClient {
    * Drops the exports that the export worker was sending when it stopped. They may have reached the
    * collector, so they are not sent again.
    *
-   * @param relayed The items from the app's worker threads that were also lost when the export worker
-   * stopped. They are included so that one warning can report the total.
+   * @param relayed The number of items that the app's worker threads had handed to the export worker, and
+   * that were lost as well. They are passed in so that a single warning covers both losses.
    */
   dropDispatched(cause: Failure, relayed: ItemCounts): void {
     const dispatched = this.pendingIds().filter((id) => !this.#dispatcher.has(id));
@@ -156,8 +156,8 @@ export class ExportClient {
   }
 
   /**
-   * Fails every pending export with `failure`. The warnings name the collector's endpoint, whereas
-   * `dropDispatched` and `dropUndispatched` report a failure of the export worker.
+   * Fails every pending export with `failure`, and warns that the collector's endpoint did not receive it. If
+   * the export worker itself has failed, use `dropDispatched` or `dropUndispatched` instead.
    */
   failAll(failure: Failure): void {
     for (const id of this.#pending.keys()) this.#settle(id, { failure });

@@ -24,9 +24,9 @@ interface DispatchListener {
 }
 
 /**
- * Posts export requests to the export worker (the thread that sends OTLP requests), and keeps each request
- * until that worker has reported that it is ready. Exports therefore survive a worker that dies while
- * starting, and a period in which no worker can be started. `ExportClient` limits the number of waiting
+ * Posts export requests to the export worker, the thread that sends OTLP requests. Each request is kept until
+ * a worker has reported that it is ready. If a worker dies while starting, or none can be started for a
+ * while, the request can therefore be posted to a later worker. The caller must limit the number of waiting
  * requests.
  */
 export class ExportDispatcher {

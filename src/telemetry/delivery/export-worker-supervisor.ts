@@ -4,14 +4,14 @@ import { hasFreeDescriptors, NO_FILE_DESCRIPTOR } from './file-descriptors.js';
 import type { Failure } from './protocol.js';
 
 /**
- * No export worker is started while this many have stopped within the last `STOPS_WINDOW_MS`,
+ * If this many export workers have stopped within the last `STOPS_WINDOW_MS`, the next start is postponed,
  * because each start costs tens of milliseconds of CPU.
  */
 const MAX_STOPS = 5;
 const STOPS_WINDOW_MS = 60_000;
 /**
- * The free file descriptors required to start an export worker. Its event loop takes up to five, and a
- * connection takes one more, or two during the DNS lookup.
+ * How many file descriptors must be free to start an export worker. The worker needs up to seven: five for
+ * its event loop, and two while it looks up a host name and connects.
  */
 const DESCRIPTORS_TO_START = 8;
 const PROXY_VARIABLE = /^(https?|no)_proxy$/i;
@@ -24,8 +24,9 @@ export interface StartFailure {
 }
 
 /**
- * Manages the export worker, the thread that sends OTLP requests. The supervisor starts it on demand, limits
- * how often a stopped worker is replaced, and lets a blocked thread wait for its replies.
+ * Manages the export worker, the thread that sends OTLP requests. The supervisor starts the worker on demand,
+ * limits how often a stopped worker is replaced, and lets the current thread wait synchronously for the
+ * worker's replies.
  *
  * Exporting from a separate thread keeps the agent's sockets and retries off the app's event loop, keeps
  * exports out of sight of the probes, and lets an exiting process block until the exports have finished.
@@ -46,9 +47,9 @@ export class ExportWorkerSupervisor {
 
   /**
    * Copies `process.env` for all future export workers. Call this at start-up, before the app can change a
-   * variable. Proxy variables such as `HTTPS_PROXY` are removed from the copy and passed separately, so that
-   * only the export worker's own code (`thread/proxy-rule.ts`) chooses the proxy, and Node does not apply
-   * one.
+   * variable. Proxy variables such as `HTTPS_PROXY` are moved from the copy to `#proxyVariables`. The export
+   * worker chooses the proxy itself from those values, and Node must not also apply a proxy from the
+   * environment.
    */
   captureEnvironment(): void {
     Object.assign(this.#environment, process.env, { NODE_OPTIONS: '' });
@@ -89,7 +90,7 @@ export class ExportWorkerSupervisor {
 
   /**
    * Synchronously handles the replies that the export worker has posted, so it also works while the event
-   * loop is blocked. Returns the reply counter, which the caller passes to `waitForReply`.
+   * loop is blocked. Returns the number of replies posted so far, which the caller passes to `waitForReply`.
    */
   readReplies(): number {
     const repliesSeen = Atomics.load(this.#wakeUpSignal, 0);

@@ -5,8 +5,8 @@ import { observeProcessEvents } from '../../base/process-events.js';
 import { TERMINATED, toExportWorkerFailure } from './export-worker-failures.js';
 import type { ExportWorkerData, Failure, OwnerRequest, Reply } from './protocol.js';
 
-// Captured at load, before the `processes` probe wraps `Worker`, so that the export worker is not
-// instrumented.
+// Probewright later wraps `threads.Worker` to instrument the app's worker threads. Keep the original class,
+// so that the export worker is not instrumented.
 const { Worker } = threads;
 
 /**
@@ -98,7 +98,7 @@ export class ExportWorker {
     this.#port.postMessage(request, transfer);
   }
 
-  /** Reads the replies that have arrived, without the event loop. */
+  /** Synchronously handles the replies that have arrived, without waiting for their `message` events. */
   readReplies(): void {
     for (let next = receiveMessageOnPort(this.#port); next; next = receiveMessageOnPort(this.#port)) {
       this.#handleReply(next.message);

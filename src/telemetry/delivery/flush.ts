@@ -9,8 +9,8 @@ import { reportLateFlush } from './warnings.js';
 import type { RelayFlush } from './worker-relay.js';
 
 /**
- * How often an asynchronous flush checks for results. It is short, since the app's response may await the
- * flush.
+ * How often an asynchronous flush checks for results. The interval is short, because an app may await the
+ * flush before it answers a request.
  */
 const POLL_MS = 2;
 
@@ -55,7 +55,10 @@ class Flush {
     exportWorkerSupervisor.waitForReply(this.#repliesSeen, ms);
   }
 
-  /** Returns whether everything was delivered. Warns about unfinished exports, unless the timeout was 0. */
+  /**
+   * Returns whether everything was delivered. Also warns about each unfinished export, unless the caller
+   * asked not to wait (`withinMs` is 0).
+   */
   finish(): boolean {
     const late = exportClient.unfinished(this.#exportIds);
     if (this.#relayFlush?.abandon()) {

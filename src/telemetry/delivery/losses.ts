@@ -19,8 +19,8 @@ let counter: Counter | undefined;
  * key share a rate limit, and their span counts are summed.
  */
 export function reportSpanLoss(spans: number, reason: LossReason, key: string, format: FormatWarning): void {
-  // This counter is used instead of the SDK's own metrics about exported spans. Those metrics also count
-  // delivered spans, which would add overhead even when nothing is dropped.
+  // The OpenTelemetry SDK has its own metrics for exported spans, but they count delivered spans too, which
+  // adds overhead even when nothing is dropped. So drops have a separate counter.
   counter ??= registry().metrics?.getMeter('probewright').createCounter('probewright.spans.dropped', {
     unit: '{span}',
     description: 'The number of sampled spans that were not delivered.',
@@ -46,16 +46,16 @@ function reportLoss(key: string, spans: number, format: FormatWarning): void {
 }
 
 /**
- * Holds back all warnings about losses until `withFinalFlush` prints them. A short-lived program calls this
- * to get one warning per cause, with the total count.
+ * Holds back all warnings about losses until `withFinalFlush` prints them. Each cause then gets a single
+ * warning with the total count, which suits a short-lived process.
  */
 export function deferLossesUntilFinalFlush(): void {
   isDeferring = true;
 }
 
 /**
- * Runs `flush` with warnings deferred, and then prints one warning for each key, which includes any losses
- * that were unreported before. Warnings about dropped spans bypass the rate limit here.
+ * Runs `flush` with warnings held back, and then prints one warning for each key that has unreported losses,
+ * whether from this flush or from earlier. Warnings about dropped spans bypass the rate limit here.
  */
 export function withFinalFlush(flush: () => void): void {
   isDeferring = true;

@@ -35,7 +35,8 @@ export function createOtlpMetricExporter(
   const sender = new BatchSender(destination);
   const builder = new BatchBuilder();
   const flush = async () => void (await sender.flush());
-  // Read `process.connected` now, because a forked process may disconnect from its parent before it exits.
+  // `process.connected` is true in a process that was forked with an IPC channel. Read it now and not at
+  // exit, because the process may have disconnected from its parent by then.
   const isForked = isMainThread && process.connected === true;
   const maySkipLastExport = destination.isDefault || isForked;
 

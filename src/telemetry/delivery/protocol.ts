@@ -12,8 +12,8 @@ export type { Signal };
 export type Protocol = 'http/protobuf' | 'http/json' | 'grpc';
 
 /**
- * All settings for sending one signal to one collector. They are complete, so the export worker never has to
- * read an environment variable or a file.
+ * All settings for sending one signal to one collector. The app's thread has already resolved them, so the
+ * export worker never has to read an environment variable or a file.
  */
 export interface Destination {
   readonly signal: Signal;
@@ -75,11 +75,14 @@ export interface WorkerRegistration {
   readonly channelName: string;
   /** Flags indexed by `REGISTERED`, `CLIENT_LISTENING` and `DRAINING`. */
   readonly state: Int32Array;
-  /** A flag that is set when the export worker has stopped and cannot be replaced. */
+  /**
+   * A flag that is set when the export worker is no longer available and will not be replaced. The worker
+   * client must then start an export worker of its own.
+   */
   readonly revoked: Int32Array;
   /**
-   * The number of items that worker clients have posted, and for which the owner has not yet read a delivery
-   * result. All clients share the array. Indexed by `SPANS` and `OTHER_ITEMS`.
+   * Counts the spans, metrics and log records that worker clients have posted. They stay in the count until
+   * the owner reads their delivery result. All clients share the array. Indexed by `SPANS` and `OTHER_ITEMS`.
    */
   readonly pendingItems: Int32Array;
 }
@@ -97,7 +100,10 @@ export const CLIENT_LISTENING = 1;
 /** Set once the worker client has received the `drain` message (see `ToWorkerClient`). */
 export const DRAINING = 2;
 
-/** Requests about the app's workers, which both the owner and worker clients can make. */
+/**
+ * Requests that both the owner and worker clients can post to the export worker: to register or unregister a
+ * worker client, or to flush the telemetry that worker clients have posted.
+ */
 export type RelayRequest =
   | { readonly type: 'register'; readonly registration: WorkerRegistration }
   | { readonly type: 'unregister'; readonly channelName: string }
@@ -111,8 +117,8 @@ export type FromWorkerClient =
 export type Flushed = { readonly type: 'flushed'; readonly id: number };
 
 /**
- * What the export worker posts to a client. `drain` requests all remaining telemetry, as the process is
- * exiting.
+ * What the export worker posts to a worker client. `drain` means that the process is exiting, and asks the
+ * client to post all its remaining telemetry.
  */
 export type ToWorkerClient = Flushed | { readonly type: 'registered' } | { readonly type: 'drain' };
 

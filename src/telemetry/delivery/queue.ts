@@ -68,7 +68,7 @@ export class Queue<Item extends QueueItem> {
   /** The size of the batches that are sealed or in flight. */
   #bytes = 0;
   #timer: NodeJS.Timeout | undefined;
-  /** Whether the open batch has waited for `delayMs`, and should be sent as soon as no other is in flight. */
+  /** Whether the open batch has waited for `delayMs`. It is then sent after the batches ahead of it. */
   #isDue = false;
   #isClosed = false;
   /** The number of unreported dropped items, by the limit that was reached. */

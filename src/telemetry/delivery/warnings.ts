@@ -5,7 +5,10 @@ import { type Failure, type LossReason, MAX_QUEUE_BYTES, PROXY_SEPARATOR, type S
 
 const NOUNS: Record<Signal, string> = { traces: 'span', metrics: 'metric', logs: 'log record' };
 
-/** The URL origin of the default endpoint. It is set once a connection to that endpoint has been refused. */
+/**
+ * The URL origin of the default endpoint, which is used when the user has configured none. It is `undefined`
+ * until a connection to that endpoint has been refused.
+ */
 let missingCollector: string | undefined;
 
 function formatCount(count: number, signal: Signal): string {
@@ -45,8 +48,9 @@ export function reportUndeliveredFromWorkers(endpoint: string, problem: string):
 }
 
 /**
- * Warns that a flush stopped waiting while an export was still in progress. The export may yet succeed. But a
- * serverless platform may freeze the process after the flush, which would leave no later chance to warn.
+ * Warns that a flush gave up after `withinMs` while an export was still in progress. The export may still
+ * succeed, but the warning cannot wait for the outcome, because a serverless platform may freeze the process
+ * right after the flush. `stall` is the failure that is delaying the export, if one is known.
  */
 export function reportLateFlush(endpoint: string, withinMs: number, stall: Failure | undefined): void {
   const origin = getOrigin(endpoint);

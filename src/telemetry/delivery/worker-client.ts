@@ -16,8 +16,9 @@ import {
 const REGISTRATION_TIMEOUT_MS = 5000;
 
 /**
- * Runs in one of the app's worker threads, and connects it to the export worker (the thread that sends OTLP
- * requests) that another thread has started.
+ * Connects one of the app's worker threads to the shared export worker, the thread that sends OTLP requests.
+ * The client runs in the app's worker thread. Another thread, normally the main thread, owns the export
+ * worker.
  */
 export class WorkerClient {
   readonly registration: WorkerRegistration;
@@ -56,8 +57,9 @@ export class WorkerClient {
 
   post(message: FromWorkerClient): void {
     if (message.type === 'flush') this.#pendingFlushes.add(message.id);
-    // Add the batch's items (spans, metrics or log records) to the shared count before posting. If the export
-    // worker stops before reading the message, the thread that started it uses the count to report the loss.
+    // Count the batch's items (spans, metrics or log records) in shared memory before posting. If the export
+    // worker stops before it reads the message, the export worker's owner reads the count to report how many
+    // items were lost.
     if (message.type === 'export') {
       const index = getPendingItemsIndex(message.destination.signal);
       Atomics.add(this.registration.pendingItems, index, message.batch.count);

@@ -23,9 +23,9 @@ import {
  * items (spans, metrics and log records).
  *
  * The workers hand their items to one shared "export worker", a separate thread that sends the OTLP requests.
- * The registry is used by the thread that started the export worker, for two purposes: to register the
- * workers with a new export worker if the old one stops, and to report a worker's lost items even after that
- * worker has ended.
+ * The thread that started the export worker uses this registry for two purposes. If the export worker stops,
+ * the thread registers the workers with its replacement. If a worker's items are lost, the thread reports the
+ * loss, even if that worker has already ended.
  */
 export class WorkerRegistry {
   /**
@@ -57,7 +57,7 @@ export class WorkerRegistry {
     return this.#revoked !== undefined;
   }
 
-  /** The `revoked` flag for a new registration. */
+  /** Returns the `#revoked` flag, which is passed to each new worker. Creates the flag if there is none. */
   revokedFlag(): Int32Array {
     this.#revoked ??= new Int32Array(new SharedArrayBuffer(4));
     return this.#revoked;
@@ -93,7 +93,7 @@ export class WorkerRegistry {
     };
   }
 
-  /** Makes each worker start an export worker of its own from now on. */
+  /** Tells the workers to stop using the shared export worker. Each then starts its own export worker. */
   revokeAll(): void {
     if (this.#revoked) Atomics.store(this.#revoked, 0, 1);
     this.#revoked = undefined;
@@ -106,7 +106,11 @@ export class WorkerRegistry {
     this.#registrations.clear();
   }
 
-  /** Reports the workers' pending items as lost, because the process can wait for them no longer. */
+  /**
+   * Reports the workers' undelivered telemetry as lost, when the wait for it at exit has timed out. If spans
+   * are pending, the warning gives their number. Otherwise it is a general warning about `lastEndpoint`, if
+   * that is known.
+   */
   failAll(failure: Failure): void {
     const spans = Atomics.exchange(this.pendingItems, SPANS, 0);
     if (spans > 0) reportUndelivered(spans, 'traces', this.lastEndpoint ?? UNKNOWN_ENDPOINT, failure);
@@ -125,8 +129,9 @@ export class WorkerRegistry {
 
   #settle({ signal, count, endpoint, failure, notice }: RelayResult): void {
     if (notice) reportNotice(endpoint, notice);
-    // Ignore a late result for items that `failAll` has already reported as lost and removed from the count.
-    // That happens if the process prepared to exit, and then kept running.
+    // If fewer items are pending than this result covers, they have already been counted as lost, so ignore
+    // the result. For example, `failAll` ran because the process was about to exit, but the process kept
+    // running.
     if (Atomics.load(this.pendingItems, getPendingItemsIndex(signal)) < count) return;
     Atomics.sub(this.pendingItems, getPendingItemsIndex(signal), count);
     if (!failure) return;

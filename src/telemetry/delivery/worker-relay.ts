@@ -21,10 +21,11 @@ export interface RelayFlush {
 }
 
 /**
- * Lets all threads of the app share one export worker, the thread that sends OTLP requests. The relay
- * registers the worker threads that this thread starts with the export worker, and flushes the telemetry that
- * they have sent. If this thread is itself such a registered worker (a "worker client"), the relay also
- * forwards this thread's batches. `thread/relay-server.ts` is the receiving end.
+ * Lets all threads of the app share one export worker, the thread that sends OTLP requests. A worker thread
+ * of the app that sends its batches to the shared export worker is called a "worker client".
+ *
+ * Each thread has a relay. When the thread starts a worker, the relay registers that worker as a client. In a
+ * worker client, the relay also forwards the thread's batches. `thread/relay-server.ts` is the receiving end.
  */
 export class WorkerRelay {
   readonly #supervisor: ExportWorkerSupervisor;
@@ -116,8 +117,8 @@ export class WorkerRelay {
   }
 
   /**
-   * Like `flush`, but returns an object to poll. In a worker client, it requests the flush but returns
-   * `undefined`, so the caller does not wait for it.
+   * Like `flush`, but returns an object to poll. A connected worker client requests the flush without waiting
+   * for it, and gets `undefined`.
    */
   startFlush(): RelayFlush | undefined {
     if (!this.#registry.isInUse && !this.#connectedClient()) return undefined;

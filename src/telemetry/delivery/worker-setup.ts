@@ -11,7 +11,7 @@ import { queues } from './queue.js';
  * because sending a span alone costs several times as much as sending it in a batch.
  */
 const MAX_UNBATCHED_BURST = 100;
-/** Once `MAX_UNBATCHED_BURST` is used up, the queues are sent at this interval. */
+/** While a worker is over the `MAX_UNBATCHED_BURST` limit, it sends its queued telemetry at this interval. */
 const SEND_INTERVAL_MS = 20;
 
 /**
@@ -23,9 +23,11 @@ const SEND_INTERVAL_MS = 20;
  */
 export function shareExportWorker(drain: () => void, onWorker: () => void): void {
   if (!BatchSender.isInUse) return;
-  // Give each worker that this thread starts a registration, with which it connects to the shared export
-  // worker. Rename the key `exportWorker` whenever the messages in `protocol.ts` change. A worker that runs
-  // an incompatible version of Probewright then finds no registration, and starts its own export worker.
+  // Pass a registration to each worker that this thread starts. The worker uses it below to connect to the
+  // shared export worker.
+  //
+  // Change the key 'exportWorker' whenever the message types in `protocol.ts` change. A worker that runs an
+  // incompatible version of Probewright then finds no registration, and starts its own export worker.
   addBootstrapData('exportWorker', () => {
     const registration = workerRelay.register();
     onWorker();
@@ -38,10 +40,12 @@ export function shareExportWorker(drain: () => void, onWorker: () => void): void
 }
 
 /**
- * Makes this worker thread send each span and log record at once, without batching. `terminate()` and the end
- * of the process stop a worker without running any more of its code, so anything still queued would be lost.
- * A token bucket limits the rate. Above the limit, the queues are sent every `SEND_INTERVAL_MS`. They are
- * also sent before each `postMessage`, since the receiver may react by terminating the worker.
+ * Makes this worker thread send each span and log record at once, without batching. A worker runs no more
+ * code after `terminate()` or the end of the process, so anything still queued would be lost.
+ *
+ * A token bucket limits the rate of these sends. While the bucket is empty, telemetry is queued and sent
+ * every `SEND_INTERVAL_MS`. The queues are also sent before each `postMessage` call, because the receiver of
+ * the message may react by terminating the worker.
  */
 function sendEagerly(): void {
   let tokens = MAX_UNBATCHED_BURST;

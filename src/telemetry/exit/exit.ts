@@ -35,7 +35,8 @@ export function flushAtExit(flush: () => void): void {
     },
   });
   // `observeProcessEvents` works by wrapping `process.emit`. The signal-exit package can bypass that wrapper,
-  // because it calls the `emit` that it saved when it loaded. This plain listener flushes in that case.
+  // because the package saves `process.emit` when it loads and later calls the saved function. The plain
+  // listener below flushes when the wrapper has been bypassed.
   process.on('exit', () => {
     if (!isCurrentEventObserved()) onExitEvent();
   });

@@ -42,8 +42,8 @@ function catchSignals(flush: () => void, startCatching: SignalHook, stopCatching
   let isEnabled = false;
 
   /**
-   * Whether the agent catches the signal only in order to flush. Without the agent, the signal would kill the
-   * process.
+   * Whether the signal would have killed the process without the agent, which means that the agent catches it
+   * only in order to flush.
    */
   function isFatal(signal: Signal): boolean {
     if (!isEnabled) return false;
@@ -59,8 +59,9 @@ function catchSignals(flush: () => void, startCatching: SignalHook, stopCatching
     flush();
     // Take the terminal out of raw mode, as Node's default handler of the signal would have done.
     if ((require('node:tty') as typeof Tty).isatty(0) && process.stdin.isRaw) process.stdin.setRawMode(false);
-    // `stopCatching` does nothing while the signal has listeners, so remove them. Any listener here was added
-    // without Node noticing, so it would not have run without the agent either.
+    // `stopCatching` does nothing while the signal has listeners, so remove them. A fatal signal has
+    // listeners only if the app added them after removing Node's `newListener` listener. Node never noticed
+    // those listeners, so they would not have run without the agent either.
     process.removeAllListeners(signal);
     stopCatching(signal);
     kill.call(process, process.pid, signal);

@@ -16,8 +16,8 @@ export type PlainValue = Primitive | null | Uint8Array | PlainValue[] | { [key: 
  */
 const MAX_DEPTH = 30;
 /**
- * The most array items and properties in one value, over all levels. An object that occurs twice counts
- * twice.
+ * The limit on the total number of array items and properties in one value, at all levels of nesting. If the
+ * value contains the same object twice, that object's properties are counted twice.
  */
 const MAX_ENTRIES = 65_536;
 /**

@@ -1,6 +1,6 @@
-// Validates the fields of spans, metrics and log records that the SDK accepts from the app unchecked. A
-// collector rejects a whole request if one field is malformed, so an invalid value is replaced, with one
-// warning for each kind of field.
+// The SDK does not check some of the values that the app puts in spans, metrics and log records, and a
+// collector rejects a whole request if one field is malformed. The functions here replace invalid values
+// before export.
 import type { HrTime, SpanContext } from '@opentelemetry/api';
 import { warn } from '../../base/diag.js';
 
@@ -66,7 +66,7 @@ export function toText(value: unknown): string {
   }
 }
 
-/** Returns the eight bits of `traceFlags` that W3C Trace Context defines, or 0 if it is not a number. */
+/** Returns the low eight bits of `traceFlags`, which hold the W3C trace flags, or 0 if it is not a number. */
 export const getTraceFlags = ({ traceFlags }: SpanContext): number =>
   typeof traceFlags === 'number' ? traceFlags & 0xff : 0;
 

@@ -29,7 +29,7 @@ function message(fields: Record<number, Field>): Decoder {
   };
 }
 
-/** An unsafe integer becomes a string, because a JSON parser may round it. */
+/** An integer outside JavaScript's safe range becomes a string, because a JSON parser may round it. */
 const toJsonInteger = (value: bigint) =>
   Number.isSafeInteger(Number(value)) ? Number(value) : String(value);
 /** NaN and the infinities become strings, because JSON has no number for them. */
@@ -104,7 +104,8 @@ const logRecord = message({
 });
 
 /**
- * Creates the decoder of a `Gauge`, `Sum` or histogram message, from the fields specific to its data points.
+ * Creates the decoder of a `Gauge`, `Sum` or histogram message. `point` lists the fields of that type's data
+ * points, apart from the two timestamps that all data points have.
  */
 const metricData = (point: Record<number, Field>): Decoder =>
   message({
@@ -178,7 +179,8 @@ const REQUEST_DECODERS: Record<Signal, Decoder> = {
 };
 
 /**
- * Converts an export request to OTLP/JSON. Throws on any field that the encoders in this folder do not write.
+ * Converts an export request to OTLP/JSON. The tables above list only the fields that the agent's own
+ * protobuf encoders write, and any other field makes this function throw.
  */
 export function protobufToJson(signal: Signal, protobuf: Uint8Array): Uint8Array {
   const bytes = Buffer.from(protobuf.buffer, protobuf.byteOffset, protobuf.length);

@@ -20,7 +20,9 @@ export interface Exemplar {
   readonly spanId?: string | undefined;
 }
 
-/** The property that `sdk/metrics/sync-storage.ts` adds to the SDK's histogram data points. */
+/**
+ * The SDK's histogram data points have no exemplars, so the agent adds this property when it collects them.
+ */
 export interface WithExemplars {
   exemplars?: readonly Exemplar[];
 }

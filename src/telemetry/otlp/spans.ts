@@ -29,8 +29,8 @@ export interface IdWords {
 }
 
 /**
- * The ids of a span and its parent as numbers. This form cannot express a trace state or a remote parent, so
- * a span that has either does not use it.
+ * The ids of a span and its parent as numbers. This form cannot express a trace state or a remote parent. For
+ * a span that has either, `EncodableSpan.binaryIds` returns `undefined`.
  */
 export interface BinaryIds {
   readonly span: IdWords;

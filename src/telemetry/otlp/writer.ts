@@ -107,7 +107,7 @@ export class Writer {
 
   untaggedInt(value: number): void {
     this.#reserve(MAX_TAG_AND_NUMBER_BYTES);
-    // Only a value outside the range of a `uint32` needs a BigInt.
+    // Fast path: a value that fits a `uint32` can be written without a BigInt.
     if (typeof value === 'number' && value === value >>> 0) {
       this.#varint(value);
       return;
@@ -154,9 +154,11 @@ export class Writer {
 
   /**
    * Writes a time as a `fixed64` of nanoseconds. The caller must have validated the time with `toTime` from
-   * `fields.ts`. A double cannot hold the number of nanoseconds exactly, and a BigInt is slow. So the seconds
-   * are converted to units of 512 ns (1e9 = 1,953,125 * 512), which a double does hold exactly. The two
-   * 32-bit halves of the result are computed from those units.
+   * `fields.ts`.
+   *
+   * A double cannot hold the number of nanoseconds exactly, and a BigInt is slow. So the seconds are
+   * converted to units of 512 ns (one second is 1,953,125 units), and a double does hold that number exactly.
+   * 2 ** 23 units are 2 ** 32 ns, so dividing by 2 ** 23 splits the time into its high and low 32 bits.
    */
   time(field: number, time: HrTime): void {
     this.#tag(field, FIXED_64, 0);

@@ -29,8 +29,8 @@ export function parseConfigFile(file: string): ConfigurationModel {
   // written.
   if (isScalar(version) && typeof version.value === 'number') version.value = version.source;
   try {
-    // Probewright's build patches the SDK's function (see `changes.json`), so that it takes the parsed
-    // document as a second parameter and adds `schemaErrors` to the error that it throws.
+    // Probewright's build patches `toModel`, as listed in `changes.json`. The patched function takes the
+    // parsed document as a second parameter, and adds `schemaErrors` to a validation error.
     return (toModel as (file: string, document: Document) => ConfigurationModel)(file, document);
   } catch (error) {
     const { schemaErrors } = error as { schemaErrors?: SchemaError[] };

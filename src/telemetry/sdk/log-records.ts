@@ -53,9 +53,10 @@ function toTimeInput(time: unknown): TimeInput | undefined {
 }
 
 /**
- * Returns attributes that can be read without throwing. The SDK then validates each value. The object is
- * copied only if necessary, because Probewright recognizes by identity the attribute objects whose
- * `exception.*` values it has already redacted. The values in a copy would be redacted a second time.
+ * Returns attributes that can be read without throwing. The SDK then validates each value.
+ *
+ * A readable object is returned as it is, not copied. Probewright remembers the objects whose `exception.*`
+ * values it has already redacted. It would not recognize a copy, and would redact those values a second time.
  */
 function toReadable(attributes: Attributes): Attributes {
   try {

@@ -4,15 +4,15 @@ import type { NamedSampler } from '../spans/sampling.js';
 import type { TailSamplingProcessor } from '../spans/tail-sampling.js';
 
 /**
- * What `start.ts` supplies to both ways of starting the SDK: from environment variables, and from
- * OTEL_CONFIG_FILE.
+ * The agent's own parts of the OpenTelemetry SDK. They are passed to the code that starts the SDK, whether
+ * the SDK is configured by environment variables or by the file that OTEL_CONFIG_FILE names.
  */
 export interface AgentComponents {
   readonly app: App;
   /**
-   * The span processor that exports an unsampled trace after all if the trace fails or is slow. It must be
-   * the last processor. Every other processor must be passed to `tailSampling.addProcessor` in order to
-   * receive the spans of such a trace.
+   * The span processor that keeps an unsampled trace if the trace fails or is slow. It must be the last span
+   * processor. Another processor receives the spans of a kept trace only if it has been passed to
+   * `tailSampling.addProcessor`.
    */
   readonly tailSampling: TailSamplingProcessor;
   /**

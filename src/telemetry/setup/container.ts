@@ -54,15 +54,14 @@ function containerId(isInPod: boolean): string | undefined {
   const cgroups = readOrEmpty('/proc/self/cgroup');
   const id = findIdInCgroups(cgroups);
   if (id !== undefined) return id;
-  // Paths with a `.slice/` segment are created by the host's systemd, so the full cgroup path is visible. It
-  // contains no container id, so the process is not in a container. Skip the search of the mounts, because a
-  // host can have thousands.
+  // A `.slice/` segment comes from the host's systemd, so this process can see its full cgroup path. A full
+  // path without a container id means that the process is not in a container. Searching the mounts would then
+  // be wasted time, and a host can have thousands of them.
   if (cgroups.includes('.slice/')) return undefined;
   return findIdInMounts(isInPod);
 }
 
-// This module parses with string methods, because compiling regular expressions takes longer than reading the
-// files.
+// This check avoids a regular expression, because compiling one takes longer than reading the /proc files.
 const isId = (text = '') => text.length === ID_LENGTH && Buffer.from(text, 'hex').length === ID_LENGTH / 2;
 
 /**

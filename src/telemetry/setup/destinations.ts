@@ -77,7 +77,7 @@ function getVariableNames(signal: Signal, option: string): { specific: string; g
   return { specific: `${PREFIX}_${signal.toUpperCase()}_${option}`, general: `${PREFIX}_${option}` };
 }
 
-/** Reads an option from the signal's variable, or from the general one if that is unset or invalid. */
+/** Reads an option from the signal's variable. If that is unset or invalid, reads the general variable. */
 function readOption<Value>(
   signal: Signal,
   option: string,

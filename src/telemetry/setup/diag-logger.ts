@@ -6,9 +6,10 @@ import { readEnv } from './environment.js';
 /** The API's errors when a second SDK tries to register. */
 const SECOND_SDK = /Attempted duplicate registration of API|does not match previously registered API/;
 /**
- * The SDK's messages that are not printed. The first alternative matches the error that the agent's span
- * processor throws when a flush fails. The agent has already warned about that failure. The second matches
- * the SDK's complaint about a resource detector that had not finished when the process exited.
+ * Matches two messages of the SDK that are not printed:
+ * - The error that the agent's span processor throws when a flush fails. The agent has already warned about
+ *   that failure.
+ * - The complaint about a resource detector that had not finished when the process exited.
  */
 const IGNORED = /as Probewright has reported|before async attributes settled/;
 /** A decimal or hexadecimal number. */

@@ -89,8 +89,8 @@ function replacePropagators(model: ConfigurationModel): void {
   const names = [...new Set(mergePropagatorCompositeConfig(composite, compositeList)?.flatMap(Object.keys))];
   const unknownNames = names.filter((name) => !Object.hasOwn(PROPAGATOR_FACTORIES, name));
   if (unknownNames.length > 0) {
-    // The agent has no propagator for these names, so leave them to the SDK. The SDK accepts `none`, and
-    // reports any other unknown name as an error.
+    // The agent has no propagator for these names, so pass them to the SDK in place of the whole list. The
+    // name `none` is valid there. The SDK reports any other of these names as an error.
     model.propagator = { composite: unknownNames.map((name) => ({ [name]: null })) };
     return;
   }
@@ -168,7 +168,7 @@ function configureMetrics({ meter_provider: metrics }: ConfigurationModel): void
     const { temporality_preference: temporality, default_histogram_aggregation: aggregation } =
       exporter.otlp_http ?? exporter.otlp_grpc ?? {};
     const preferences = {
-      // The file spells `low_memory` with an underscore, and the environment variable without one.
+      // The file says `low_memory`, but the agent's exporter expects `lowmemory`.
       temporality: temporality?.replace('_', '') ?? 'cumulative',
       isExponential: aggregation === 'base2_exponential_bucket_histogram',
     };
@@ -188,9 +188,9 @@ function resolveTimeout(timeoutMs: number | null | undefined, defaultMs: number)
 
 /**
  * Takes the model of a sampler, and returns a model in which the SDK's built-in samplers are wrapped in
- * `withValidThreshold`. Unwrapped, they pass on the parent span's sampling threshold (`ot=th:` in
- * `tracestate`) even when their decision was not based on it, and backends then extrapolate wrong span
- * counts.
+ * `withValidThreshold`. Without the wrapper, those samplers pass on the parent span's sampling threshold
+ * (`ot=th:` in `tracestate`) even if they did not use it for their decision. A backend would then
+ * extrapolate wrong span counts from that threshold.
  */
 function wrapSampler(model: Model): Model {
   const [[name, properties] = []] = Object.entries<Model>(model);
@@ -223,8 +223,8 @@ function repeatsParentDecision(role: string, delegate: Model): boolean {
 const isOtlp = (exporter: Model): boolean => 'otlp_http' in exporter || 'otlp_grpc' in exporter;
 
 /**
- * If `processor` is a `batch` or `simple` processor with an OTLP exporter, returns the model of the agent's
- * own processor, which `createProcessor` will create.
+ * Returns the model to use in place of `processor`. A `batch` or `simple` processor with an OTLP exporter is
+ * replaced with the agent's own processor, which `createProcessor` will create.
  */
 function replaceProcessor(
   signal: 'traces' | 'logs',

@@ -45,7 +45,10 @@ const SENTRY_TRACER_NAME = /^(@sentry\/|sentry|@opentelemetry\/instrumentation-|
 export class SpanMirror {
   /** The agent's tracer provider. */
   readonly #provider: TracerProvider | undefined;
-  /** The tracers that the agent's provider has returned, except Probewright's own, which are not mirrored. */
+  /**
+   * The tracers that `#provider` has returned, each with the arguments of its `getTracer` call. Tracers whose
+   * name starts with `probewright` are left out, because their spans are not mirrored.
+   */
   readonly #tracers = new Map<Tracer, Scope>();
   /** Maps a Sentry span to its mirrored span in the agent's SDK. */
   readonly #mirroredSpans = new WeakMap<Span, Span>();
@@ -123,8 +126,8 @@ export class SpanMirror {
 
   /**
    * Returns the agent's context that corresponds to `sentryContext`. Normally that is the agent's active
-   * context. But if the app has chosen a span explicitly, as with `trace.setSpan(context, span)`, the result
-   * holds the mirror of the chosen span.
+   * context. But `sentryContext` may hold a span other than Sentry's active span, as after
+   * `trace.setSpan(context, span)`. If that span has a mirrored span, the result holds the mirrored span.
    */
   #toAgentContext(sentryContext: Context, contextManager: ContextManager): Context {
     const span = trace.getSpan(sentryContext);

@@ -2,9 +2,9 @@
 // registry"). This module registers the agent's SDK there, and handles two competitors for that object: an
 // SDK that the app started earlier, and Sentry.
 //
-// Sentry does not work unless its own SDK is in the shared registry. The agent and its probes therefore look
-// their SDK up in a private registry, `globals[AGENT_REGISTRY]` (see `base/api.ts`), so that they can leave
-// the shared one to Sentry and still go on tracing.
+// Sentry works only if its own SDK is in the shared registry. The agent therefore also stores the agent's SDK
+// in a private registry, `globals[AGENT_REGISTRY]`, and the agent and its probes look the SDK up there. They
+// can then go on tracing even if Sentry takes over the shared registry.
 import type { ProxyTracerProvider } from '@opentelemetry/api';
 import { trace } from '@opentelemetry/api';
 import type { LoggerProvider } from '@opentelemetry/sdk-logs';
@@ -22,7 +22,8 @@ export interface SdkProviders {
 
 export function registeredProviders(): SdkProviders {
   const { trace: registered, metrics, logs } = registry();
-  // While the SDK is starting, the registry holds the API's `ProxyTracerProvider` and not the SDK's provider.
+  // `registered` may be the API's `ProxyTracerProvider`, which forwards to the SDK's provider (its
+  // "delegate").
   const traces = (registered as Partial<ProxyTracerProvider> | undefined)?.getDelegate?.() ?? registered;
   return { traces, metrics, logs } as SdkProviders;
 }
@@ -36,8 +37,9 @@ export function hasEarlierSdk(): boolean {
 }
 
 /**
- * Runs `start`, which starts the agent's SDK, with the shared registry emptied so that registration succeeds.
- * Afterwards, the app's own calls to the API also go to the agent's SDK, unless Sentry had registered first.
+ * Calls `start`, which starts the agent's SDK and registers it. The shared registry is emptied first, so that
+ * the registration succeeds. Afterwards, the app's own calls to the API also go to the agent's SDK, unless
+ * Sentry had registered first.
  */
 export function registerOwnSdk(start: () => void): void {
   const earlier = globals[API_REGISTRY];
@@ -76,9 +78,10 @@ export function registerOwnSdk(start: () => void): void {
 /**
  * Replaces the shared registry with a getter and setter, so that each use of the API checks for Sentry.
  *
- * Sentry can register its SDK only in an empty registry. `Sentry.init()` first creates a Sentry client and
- * then registers, so the getter empties the registry as soon as it finds that client. Once Sentry has
- * registered, the app's spans go to Sentry and are also copied ("mirrored") into the agent's SDK.
+ * Sentry can register its SDK only in an empty registry. `Sentry.init()` creates a Sentry client before it
+ * registers the SDK. So when the getter finds a client that is about to register, the getter empties the
+ * registry. Once Sentry has registered, the app's spans go to Sentry and are also copied ("mirrored") into
+ * the agent's SDK.
  */
 function watchForSentry(
   agentRegistry: Registry,

@@ -126,8 +126,9 @@ function loadDetectors(name: string, app: App): ResourceDetector[] {
 }
 
 /**
- * Resolves a package from the app's folder. Otherwise returns the bare name, which `require` resolves from
- * the agent's location: an agent that is mounted into a container may have the package installed next to it.
+ * Returns the path of a package as resolved from the app's folder. If the package is not found there, returns
+ * `name`, which `require` then resolves from the agent's own location. This supports an agent that is mounted
+ * into a container with the package installed next to it.
  */
 function findPackage(name: string, app: App): string {
   try {

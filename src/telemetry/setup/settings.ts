@@ -90,7 +90,7 @@ function readResourceAttributes(variables: VariableReader): Record<string, strin
 }
 
 function readLimits(variables: VariableReader) {
-  /** Returns the first valid value among the variables `OTEL_<name>_LIMIT`. */
+  /** Reads the variable `OTEL_<name>_LIMIT` for each of `names`, and returns the first valid value. */
   const readFirst = (minimum: number, ...names: string[]) =>
     names.map((name) => variables.count(`OTEL_${name}_LIMIT`, minimum)).find((value) => value !== undefined);
   const readCount = (...names: string[]) => readFirst(0, ...names, 'ATTRIBUTE_COUNT') ?? DEFAULT_COUNT_LIMIT;

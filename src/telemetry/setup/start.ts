@@ -91,7 +91,7 @@ export function startTelemetry(app: App, observer?: SpanProcessor): boolean {
     : startFromVariables;
   exportWorkerSupervisor.captureEnvironment();
   registerOwnSdk(() => withAgentLogger(() => start(components)));
-  // If the SDK has failed to start, it has logged the reason itself.
+  // If no context manager is registered, the SDK has failed to start. It has already logged the reason.
   if (!registry().context || isSdkDisabled()) return false;
 
   hasOwnSdk = true;

@@ -5,7 +5,10 @@ import { unknownName } from '../../config/nearest.js';
 import { LONGEST_TIMER_MS } from '../delivery/protocol.js';
 import { readEnv, readEnvList } from './environment.js';
 
-/** Each method reads the variable `name`. All but `pairs` return `undefined` if it is unset or invalid. */
+/**
+ * Each method reads the environment variable `name`. If the variable is unset or invalid, every method except
+ * `pairs` returns `undefined`.
+ */
 export class VariableReader {
   /** Receives the message about each invalid value. */
   readonly report: (message: string) => void;

@@ -44,9 +44,9 @@ export class AttributeList {
   }
 
   /**
-   * Adds the attributes whose keys are not set yet. Returns false at the first attribute that cannot go into
-   * the flat array. The list is then incomplete, and the caller must set all attributes with `replace`
-   * instead.
+   * Adds the attributes whose keys are not set yet. If an attribute cannot go into the flat array, this
+   * method stops and returns false. Only some attributes have then been added, so the caller must start again
+   * and set all of them with `replace`.
    */
   tryAddAll(attributes: Attributes | undefined): boolean {
     const { entries } = this;

@@ -6,8 +6,8 @@ import type { HrTime } from '@opentelemetry/api';
 import { isTimeInputHrTime, millisToHrTime } from '@opentelemetry/core';
 
 /**
- * How far the offset may disagree with `Date.now()` before it is computed again. `Date.now()` has a
- * resolution of one millisecond at best, and advances in larger steps on Windows.
+ * How far `performance.now()` plus the offset may differ from `Date.now()` before a new offset is computed.
+ * `Date.now()` has a resolution of one millisecond at best, and advances in larger steps on Windows.
  */
 const TOLERANCE_MS = process.platform === 'win32' ? 20 : 2;
 
@@ -21,9 +21,9 @@ export class Clock {
   }
 
   /**
-   * Converts a `TimeInput` from the API to a timestamp. `now` is the current `performance.now()`. A number up
-   * to `now` is treated as an earlier `performance.now()` reading. A missing or invalid input means the
-   * current time.
+   * Converts a `TimeInput` from the API to a timestamp. `now` is the current `performance.now()`. A number
+   * that is not greater than `now` is treated as a `performance.now()` reading, and a greater number as
+   * milliseconds since the epoch. A missing or invalid input means the current time.
    */
   toHrTime(input: unknown, now: number): HrTime {
     if (typeof input === 'number' && input <= now) return this.fromReading(input);

@@ -15,8 +15,9 @@ export function exceptionEventAttributes(exception: unknown): Attributes | undef
   const original = readException(exception);
   if (!original.type && !original.hasMessage) return undefined;
   const { code, name, message, stack } = redactedException(exception);
-  // The type is the exception's `code`, or else its `name`. If the thrown value is not an Error, its `name`
-  // may be user data. So with `errors.messages: none`, use the `name` of the redacted copy.
+  // `original.type` is the exception's `code`, or else its `name`. The `name` of a thrown value that is not
+  // an Error may be user data. So with `errors.messages: none`, an exception without a `code` gets the
+  // redacted `name` as its type.
   const type = redaction.mode === 'none' && !code ? name : original.type;
   return markRedacted({
     'exception.type': type,

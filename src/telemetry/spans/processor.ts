@@ -20,8 +20,8 @@ export class OtlpSpanProcessor implements SpanProcessor {
 
   /**
    * Starts the export worker (the thread that sends OTLP requests) early, so that a short script does not
-   * have to wait for that thread at exit. Server spans are skipped, because starting a thread would delay the
-   * response, and a server is not about to exit. In that case `#queue` starts the worker when the span ends.
+   * have to wait for that thread at exit. A server span does not start the worker here, because that would
+   * delay the response, and a server is not about to exit. `#queue` starts the worker once it gets a span.
    */
   onStart(span: RecordingSpan): void {
     if (span.kind !== SpanKind.SERVER) startExportWorkerEarly();

@@ -22,9 +22,9 @@ export class RateLimiter {
   }
 
   /**
-   * Takes a token for one trace, and returns whether one was available. With `leavesReserve`, the last fifth
-   * of the bucket is left untouched. Otherwise a steady stream of sampled traces would leave no tokens for
-   * the failed or slow traces that `sampling.keep` retains.
+   * Takes a token for one trace, and returns whether one was available. If `leavesReserve` is true, the
+   * tokens reserved for tail sampling do not count as available. Without that reserve, a steady stream of
+   * sampled traces would leave no tokens for the failed or slow traces that `sampling.keep` retains.
    */
   take(leavesReserve: boolean): boolean {
     const now = performance.now();
@@ -39,8 +39,9 @@ export class RateLimiter {
   }
 
   /**
-   * Whether `take` rejected a trace within the second before its latest call. If so, fewer traces are
-   * exported than the sampling ratio implies, and the sampler must not report that ratio to the backend.
+   * Whether a trace was rejected in the last second, measured at the latest call of `take`. If so, fewer
+   * traces are exported than the sampling ratio implies, and the sampler must not report that ratio to the
+   * backend.
    */
   get isLimiting(): boolean {
     return this.#refilledAt - this.#rejectedAt < LIMITING_WINDOW_MS;

@@ -23,8 +23,8 @@ export function compileRule({ kind, name, path, attributes }: SamplingRule): Spa
     tests.push((span) => {
       if (matchesName(toText(span.name))) return true;
       if (span.kind !== SpanKind.SERVER) return false;
-      // When sampling is decided, a server span is still named only after the HTTP method, and gets its route
-      // later. So that a pattern such as `GET /health` works, also match the method followed by the path.
+      // When sampling is decided, an HTTP server span's name is just the method, such as `GET`, because the
+      // route is not known yet. Append the path, so that a pattern such as `GET /health` can match.
       return matchesName(`${toText(span.name)} ${toText(span.attribute('url.path'))}`);
     });
   }

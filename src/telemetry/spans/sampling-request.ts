@@ -45,7 +45,8 @@ export class SamplingRequest {
 
   /**
    * Returns the value of an attribute, for matching against the user's `sampling.rules` setting. Those rules
-   * can also match request headers that the span does not record. `samplingAttribute` looks up such headers.
+   * can also match request headers that the span does not record. The probe that starts the span provides
+   * such headers through its `samplingAttribute` callback.
    */
   attribute(key: string): unknown {
     const samplingOnlyValue = this.#start.samplingAttribute?.(key);
@@ -94,9 +95,10 @@ export class SamplingRequest {
 }
 
 /**
- * The fast path of `toAttributeList`: adds primitive attributes straight to `list`, without the copy that
- * `cleanAttributes` makes. Returns false if the caller must use `cleanAttributes` instead. If an attribute's
- * getter throws, this also returns false, and leaves the warning to `cleanAttributes`.
+ * The fast path of `toAttributeList`: adds the attributes straight to `list`, without the copy that
+ * `cleanAttributes` makes. Returns false if the caller must use `cleanAttributes` instead, for example
+ * because a value is not a primitive or exceeds a limit. Also returns false if an attribute's getter throws.
+ * `cleanAttributes` then logs the warning about that getter.
  */
 function tryAddAll(
   list: AttributeList,

@@ -35,9 +35,9 @@ export interface NamedSampler {
  * The agent's sampler, which applies the `sampling` settings in `policy`. If OTEL_TRACES_SAMPLER is set, the
  * SDK's sampler of that name replaces `sampling.ratio` and `sampling.rules`.
  *
- * This class does not implement the SDK's `shouldSample`, which would require every span's attributes and its
- * trace id as a string. The tracer calls `sample` instead, and those values are computed only if they are
- * needed.
+ * This class does not implement the SDK's `shouldSample`. To call that method, the tracer would have to build
+ * the attributes and the trace id string of every span in advance. The tracer calls `sample` instead, which
+ * computes those values only if the decision needs them.
  */
 export class PolicySampler {
   /** The sampler that OTEL_TRACES_SAMPLER names, if any. */
@@ -107,8 +107,9 @@ function callSdkSampler(sampler: Sampler, { context, state, name, kind }: Sampli
 /** Bounds the cache below, since the ratios can be changed any number of times while the app runs. */
 const MAX_CACHED_RATIOS = 100;
 /**
- * Maps a ratio to its threshold, against which trace ids are compared (see `threshold.ts`), and to the result
- * that is returned for every trace sampled at that ratio. The result has the threshold in its `tracestate`.
+ * Caches two values for each ratio. `threshold` is what a trace id is compared with (see `threshold.ts`).
+ * `sampled` is the result for a trace that meets the threshold, and carries the threshold in its
+ * `tracestate`.
  */
 const ratioCache = new Map<number, { threshold: string; sampled: SamplingResult }>();
 

@@ -5,8 +5,9 @@ import { nonZeroRandomWord, randomWord, toHex } from './ids.js';
 import type { TraceBuffer } from './trace-buffer.js';
 
 /**
- * Maps a `SpanContext` back to its state, like a `WeakMap`. The map is needed when the agent is given only a
- * span's context, or an object of the app's that wraps the span, because neither has a `state` property.
+ * Maps a `SpanContext` back to its `SpanState`, like a `WeakMap`. The agent's own spans keep their
+ * `SpanState` in a `state` property. This map finds the state when that property is out of reach: when the
+ * agent is given only a `SpanContext`, or a span that the app has wrapped in an object of its own.
  */
 const statesByContext = createSlot<SpanState>();
 

@@ -59,7 +59,8 @@ export class RecordingSpan implements Span, EncodableSpan {
   readonly state: SpanState;
   readonly attributeList: AttributeList;
   /**
-   * Called when the span ends, if the SDK's self-observability metrics are enabled (see `tracer-metrics.ts`).
+   * If the SDK's self-observability metrics are enabled, the tracer sets this callback to decrement its count
+   * of live spans when the span ends.
    */
   onEnd: (() => void) | undefined;
   private parent: SpanState | undefined;
@@ -213,9 +214,9 @@ export class RecordingSpan implements Span, EncodableSpan {
     const borrowedSecond = time[1] < startTime[1] ? 1 : 0;
     const isBeforeStart = time[0] - startTime[0] - borrowedSecond < 0;
     this.endTime = isBeforeStart ? this.reportEndBeforeStart() : time;
-    // The status message usually repeats an error's message, which redaction can recognise only after the
-    // error has been recorded. The app may record the error after calling `setStatus`, so redact the message
-    // here.
+    // The status message usually repeats an error's message. The agent can recognise and redact that text
+    // only once the error has been recorded, which the app may do after calling `setStatus`. So the message
+    // is redacted when the span ends, and not in `setStatus`.
     if (this.status.message) this.status = redactedStatus(this.status);
 
     const { processor } = this.environment;
@@ -227,9 +228,10 @@ export class RecordingSpan implements Span, EncodableSpan {
 
   /**
    * Returns the ids of the span and its parent as numbers, which the OTLP encoder writes faster than strings.
-   * Returns `undefined`, so that the encoder uses `spanContext()` instead, if the numbers are not enough:
-   * - The span or its parent has a `SpanContext` object, whose ids the app may have changed.
-   * - The trace id is stored as a string, or there is a trace state to encode.
+   * In these cases the result is `undefined`, and the encoder uses `spanContext()` instead:
+   * - A `SpanContext` object exists for the span or its parent. The app may have changed the ids in it.
+   * - The trace id is stored as a string.
+   * - The span has a trace state, which must be encoded too.
    */
   binaryIds(): BinaryIds | undefined {
     const { state, parent } = this;

@@ -15,7 +15,7 @@ import { reportEviction, type TraceBuffer, type Verdict, waitingBuffers } from '
  * sampled copy of each of its spans. Register this processor after all the others.
  */
 export class TailSamplingProcessor implements SpanProcessor {
-  /** Called once, when the next span starts. The agent sets it at start-up, to learn of the first span. */
+  /** If set, this callback is called when the next span starts, and is then cleared. */
   onFirstSpan: (() => void) | undefined;
   readonly #processors: SpanProcessor[] = [];
 
@@ -103,8 +103,8 @@ function chooseVerdict(buffer: TraceBuffer, root: RecordingSpan | undefined): Ve
 }
 
 /**
- * Returns a sampled copy of a span. The original stays unsampled, as its context may still be sent to other
- * services.
+ * Returns a sampled copy of a span. The original is not modified, because its span context may still be
+ * propagated to other services, and the sampled flag would make them record the trace too.
  */
 function createSampledCopy(span: RecordingSpan, reason: Verdict, evicted: number): RecordingSpan {
   const context = span.spanContext();

@@ -25,8 +25,9 @@ export function ratioToThreshold(ratio: number): string {
 }
 
 /**
- * Whether a trace is sampled at `threshold`. Both values are lower-case hexadecimal and are aligned at their
- * first digit, so comparing them as strings gives the same result as comparing them as numbers.
+ * Whether a trace is sampled at `threshold`. The last 14 digits of the id and the threshold are both
+ * lower-case hexadecimal, and the threshold omits only trailing zeros. Comparing them as strings therefore
+ * gives the same result as comparing the 56-bit numbers.
  */
 export const meetsThreshold = (traceId: string, threshold: string): boolean =>
   traceId.slice(-DIGITS) >= threshold;

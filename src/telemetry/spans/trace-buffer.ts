@@ -48,14 +48,15 @@ let evictions: Counter | undefined;
 export type Verdict = 'error' | 'slow' | 'dropped';
 
 /**
- * Holds the ended spans below one local root. A root that never ends does not leak its buffer: this module
- * refers to a buffer only through its entries, so it no longer keeps the buffer alive once the spans have
- * been evicted.
+ * Holds the ended spans below one local root.
+ *
+ * A root that never ends does not cause a memory leak. This module refers to a buffer only through the
+ * `Entry` of each buffered span, and those entries are eventually evicted.
  */
 export class TraceBuffer {
   /**
-   * Identifies the local root span. It is that span's `SpanState`, typed as `object` to avoid an import
-   * cycle.
+   * The object that identifies the local root span. It is the span's `state` property, and is typed as
+   * `object` because importing its type would create an import cycle.
    */
   readonly root: object;
   /** Whether any span has ended with an error status. */
@@ -143,7 +144,8 @@ function evictOldest(bound: 'spans' | 'bytes' | 'time'): void {
     description: 'The number of unsampled spans that could not be held until their local root ended.',
   });
   evictions?.add(1, { bound });
-  // Eviction by age is normal for a long-lived stream. It gets a warning only if the trace is later kept.
+  // Eviction by age is normal in a long-lived trace, such as a stream's, so it causes no warning here.
+  // `tail-sampling.ts` prints the warning later if it keeps the trace.
   if (bound !== 'time') reportEviction();
 }
 

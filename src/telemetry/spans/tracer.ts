@@ -2,8 +2,9 @@
 // `Tracer` that the SDK's `TracerProvider` imports (see `sdk/changes.json`). The provider, its options and
 // its processors are still set up by the SDK's `startNodeSdk`.
 //
-// `@opentelemetry/sdk-trace` therefore imports this file, whose own imports lead back to that package.
-// Because of this cycle, this file and the files that it imports must not use the SDK's exports at load time.
+// The substitution creates an import cycle: `@opentelemetry/sdk-trace` imports this file, and this file
+// indirectly imports that package. This file and the files that it imports must therefore not use the
+// package's exports at load time.
 import {
   type Tracer as ApiTracer,
   type Context,

@@ -128,7 +128,8 @@ showsAll.addEventListener('change', () => refresh());
 byId('open-all').addEventListener('click', () => tree.openAll());
 toggleOnSpace(byId('subjects'), () => getFunction(list.selected));
 
-// If no function leads to I/O, the trees would hide every call, so start with "All functions" checked.
+// Start with "All functions" checked if the page's data asks for it. Also check it if no function leads to
+// I/O, because the trees would otherwise hide every call.
 showsAll.checked =
   data.showsAll || items.every(({ roots }) => roots.every(({ waitsFor }) => waitsFor.length === 0));
 showNotices(data);

@@ -9,8 +9,8 @@ export interface AppFunction extends Omit<FunctionData, 'file'> {
 }
 
 /**
- * A function in one calling context. For example, the function that `withRetry(fn)` returns has a node for
- * each `fn`, because it calls something different in each case.
+ * A node of the call graph: a function in one calling context. For example, if the app calls `withRetry(a)`
+ * and `withRetry(b)`, the function that `withRetry` returns has two nodes. One calls `a`, and the other `b`.
  */
 export interface Node {
   readonly function: AppFunction;

@@ -52,8 +52,8 @@ export function createSidebarItems(model: Model, from: string | undefined): Side
     const roots = handler ? [handler] : [];
     const libraries = listAwaitedLibraries([...roots, ...middleware]);
     const text = [label, handler?.function.name, handler?.function.location, ...libraries].join(' ');
-    // If several entry points have the same label, omit the library tags. The sidebar then shows each
-    // handler's location, which tells them apart.
+    // If several entry points have the same label, omit the library tags. An item without tags shows its
+    // `note`, which here is the handler's location, and so tells the entry points apart.
     const tags = byLabel.get(label)?.length === 1 ? libraries : [];
     return {
       ...createItem('entries', label, handler?.function.location ?? '', roots, text),

@@ -143,9 +143,10 @@ export class Tree {
   }
 
   /**
-   * Draws a tag for each library that the row's function calls directly (`sinks` lists those calls). If the
-   * function does not wait for a library, the tag is drawn only if `#showsAll` is set or that library is
-   * selected. A collapsed row also names the libraries whose I/O its hidden descendants wait for.
+   * Draws a tag for each library that the row's function calls directly (`sinks` lists those calls). A
+   * library whose result the function does not wait for gets a tag only if `#showsAll` is set, or if that
+   * library is selected in the sidebar. A collapsed row also names the libraries whose I/O its descendants
+   * wait for.
    */
   #drawLibraries({ nodes, isOpen, children }: Row): HTMLElement[] {
     const sinks = [...nodes].flatMap((node) => node.sinks);

@@ -55,7 +55,7 @@ export class VirtualList<Item> {
     const { rowHeight, onSelect } = this.#options;
     const viewport = this.#viewport;
     this.#index = Math.min(Math.max(index, 0), this.#items.length - 1);
-    // Call onSelect before measuring the viewport, because the content that it shows may resize this list.
+    // Call `onSelect` before measuring the viewport, because it may change the page and so resize this list.
     if (this.selected !== undefined) onSelect?.(this.selected);
     const top = this.#index * rowHeight;
     viewport.scrollTop = Math.min(top, Math.max(viewport.scrollTop, top + rowHeight - viewport.clientHeight));

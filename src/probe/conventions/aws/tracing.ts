@@ -42,7 +42,7 @@ interface AwsErrorHooks {
 
 /**
  * Implements the semantic conventions for AWS API calls: client spans and duration metrics. Create one
- * instance in the `load` function that you pass to `defineProbe`, from that function's argument.
+ * instance in your probe's `load` function, and pass it the context that `load` receives.
  *
  * @example
  * const aws = new AwsTracing(probeContext, {

@@ -50,9 +50,9 @@ export interface DatabaseCallStart {
    * has opted to export messages unredacted.
    *
    * A probe also declares general redaction rules for its driver's errors, under `errors` in `defineProbe`.
-   * This function does better in two ways, because it belongs to one call. It can keep the identifiers that
-   * the call's `db.query.text` exports anyway. It also redacts a plain `Error` in a bundled app, where the
-   * stack trace does not show that the error came from the driver.
+   * Unlike those rules, this function knows which call failed. It can therefore keep a table name that the
+   * span already shows in `db.query.text`. It also covers a plain `Error` from the driver in a bundled app,
+   * which the general rules cannot recognise from its stack trace.
    */
   readonly safeMessage: ((error: Error) => string | undefined) | undefined;
 }
@@ -127,9 +127,9 @@ export class DatabaseCall extends Operation {
   /** @internal Redacts the error's message on every span that records the error from now on. */
   redactError(error: object, start = this.#start): void {
     if (!start?.safeMessage) return;
-    // `redactCallError` skips an error whose stack trace shows that the app created it. But a driver may give
-    // a server's error the stack trace of the app's query call. A status code proves that the error is from
-    // the server, so the last argument then forces redaction.
+    // `redactCallError` normally skips an error whose stack trace shows that the app created it. That is not
+    // reliable, because some drivers give a server's error the stack trace of the app's query call. An error
+    // with a status code must be from the server, so pass `true` to redact it regardless of its stack trace.
     redactCallError(error, start.safeMessage, start.statusCode(error) !== undefined);
   }
 

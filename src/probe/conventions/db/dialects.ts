@@ -46,8 +46,8 @@ const postgresql: Dialect = {
 };
 
 // MySQL reads "text" as a string, except in ANSI_QUOTES mode, where it is an identifier. The server's mode is
-// unknown here, so "text" always counts as a string and is replaced with `?`. In ANSI_QUOTES mode that hides
-// table and column names needlessly, but it never leaks a value.
+// unknown here, so "text" always counts as a string, and is therefore redacted from `db.query.text`. In
+// ANSI_QUOTES mode that hides table and column names needlessly, but it never leaks a value.
 const mysql: Dialect = {
   stringQuotes: `'"`,
   nameQuotes: { '`': '`' },

@@ -12,8 +12,8 @@ const BEFORE_VALUE = words(
 const START_OF_VALUES = words('ATTACH PRAGMA VACUUM VALUES');
 const END_OF_VALUES = words('; CONFLICT RETURNING SELECT');
 /**
- * Keywords whose following parentheses hold identifiers, conditions or a subquery. Parentheses after any
- * other word hold the arguments of a function.
+ * Keywords that are not taken for a function's name when `(` follows. The parentheses after them hold
+ * identifiers, conditions or a subquery.
  */
 const BEFORE_GROUP = words(
   'ALL AND AS BY CHECK CONFLICT DISTINCT EXISTS FILTER FROM HAVING JOIN NOT ON OR OVER RETURNING SELECT SET ' +
@@ -85,9 +85,9 @@ export class DoubleQuoteClassifier {
     if (key === 'BETWEEN' || key === 'AND') this.#level.awaitsUpperBound = key === 'BETWEEN';
 
     this.#isInIndexHeader = key === 'INDEX' || (this.#isInIndexHeader && key !== ';' && key !== '(');
-    // A word after a dot is taken for a table, as in `INTO main.users (…)`, because SQLite's functions have
-    // no schema prefix. It could also be a pragma with a secret argument, as in `PRAGMA main.key("…")`, but
-    // that argument is redacted anyway because `PRAGMA` is in `START_OF_VALUES`.
+    // SQLite's functions have no schema prefix, so a word after a dot is taken for a table, as in
+    // `INTO main.users (…)`. That guess is wrong for `PRAGMA main.key("secret")`, but the secret is still
+    // redacted, because `PRAGMA` is in `START_OF_VALUES`.
     this.#expectsColumnOwner =
       BEFORE_COLUMN_OWNER.has(key) || key === '.' || (key === 'ON' && this.#isInIndexHeader);
     this.#previous = key;

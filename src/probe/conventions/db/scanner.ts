@@ -30,9 +30,9 @@ export class Scanner {
   readonly #backslashEscapes: boolean;
   #inCodeComment = false;
   /**
-   * Whether the current string has an `E` prefix, or continues a string that has. PostgreSQL concatenates
-   * string literals on consecutive lines, and the first literal's `E` enables backslash escapes in all of
-   * them.
+   * Whether the current string is a PostgreSQL escape string, such as `E'a\n'`, in which a backslash starts an
+   * escape. The flag stays set for directly following string literals, because PostgreSQL joins literals on
+   * consecutive lines and applies the first literal's `E` to all of them.
    */
   #afterEscapeString = false;
   readonly #doubleQuotes: DoubleQuoteClassifier | undefined;

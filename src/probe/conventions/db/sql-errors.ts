@@ -27,9 +27,9 @@ interface ServerErrors {
 }
 
 const postgresql: ServerErrors = {
-  // The first list in `fields` is for pg, and the second for Postgres.js. Both also match errors from a
-  // pooler such as PgBouncer, which sends no `routine`: pg defines `routine` even then, and Postgres.js
-  // always adds `query`.
+  // The first list in `fields` matches the errors of pg, and the second those of Postgres.js. A pooler such
+  // as PgBouncer sends errors without a `routine`, but they match too: pg defines the `routine` property even
+  // if it has no value, and Postgres.js adds `query` to every error.
   selectors: {
     classes: ['PostgresError'],
     fields: [
@@ -56,8 +56,8 @@ const mysql: ServerErrors = {
     (Boolean(sqlState) && !/^([0-3]\w|4[024]|70|HY|XA)/.test(sqlState)),
   // The `mysql` package prefixes the server's message with the error's name.
   forms: (message, exported) => mysqlForms(message.replace(/^ER_\w+: /, ''), exported),
-  // The driver derives `code` from `errno` with MySQL's table of names. From 1800 up, MariaDB uses the same
-  // numbers for other errors, so the name could be wrong and is not used.
+  // The driver looks up `code`, the error's name, in MySQL's table of error numbers. MariaDB gives the
+  // numbers from 1800 up to different errors, so `code` can be trusted only below 1800.
   label: ({ errno, code }) => (errno < 1800 && /^ER_[A-Z\d_]+$/.test(code) ? `${code} ?` : undefined),
 };
 
@@ -83,7 +83,8 @@ export const SERVER_ERRORS: Readonly<Record<SqlSystem, ServerErrors>> = {
 };
 
 /**
- * Returns the redacted message of a SQL error, or `undefined` if the message matches no known-safe template.
+ * Returns the redacted message of a SQL error. The result is `?` if a stored procedure or trigger raised the
+ * error. It is `undefined` if the message matches no known-safe template and the error has no `label`.
  *
  * @param exported Text that the failed call already exports, such as its sanitised statement. Identifiers
  *   that occur in that text may stay in the message.

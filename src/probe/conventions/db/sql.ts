@@ -42,8 +42,8 @@ export interface SqlHooks<This, Args extends unknown[]> {
 type ExportedStatement = Pick<Statement, 'text' | 'summary'>;
 
 /**
- * `db.query.summary` may have at most 255 characters. The summary that a batch's statements share is used
- * only if it is shorter than this limit, which leaves room for the prefix `BATCH `.
+ * If all statements of a batch have the same summary, the batch is summarised as `BATCH <summary>`. That
+ * summary must have fewer characters than this limit, because `db.query.summary` may have at most 255.
  */
 const BATCH_SUMMARY_LIMIT = 250;
 const DEFINES_SCHEMA = /(^| )(create|alter)( |$)/i;

@@ -104,8 +104,8 @@ export class SqliteTracing {
         if (!call) return original.apply(this, args);
         try {
           const result = original.apply(this, args);
-          // `guard` returns `undefined` if `onReturn` threw or the probe has been disabled. The span must
-          // still end.
+          // `notifyReturn` is guarded, so it returns `undefined` if `onReturn` threw or if the probe has been
+          // disabled. In both cases, end the span here.
           if (!notifyReturn(call, result)) call.settle(false);
           return result;
         } catch (error) {
@@ -128,8 +128,8 @@ export class SqliteTracing {
 }
 
 /**
- * Ends the call when the iterator finishes. Between rows, `markIdle` puts the call on a timeout, so that its
- * span ends even if the app abandons the iterator.
+ * Ends the call's span when the iterator finishes. While the iterator waits for the app to read a row,
+ * `markIdle` runs a timeout that ends the span if the app has abandoned the iterator.
  */
 function watchIterator(call: DatabaseCall, iterator: Iterator<unknown>): void {
   for (const name of ['next', 'return'] as const) {

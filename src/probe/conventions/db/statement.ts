@@ -1,6 +1,6 @@
 // Sanitises SQL for `db.query.text`, by replacing each literal with `?`. The main risk is to misjudge where a
-// string literal ends, which would export its content as SQL. So if the quoting is broken or depends on a
-// server setting, the text is dropped from the first doubtful string on.
+// string literal ends, which would export its content as SQL. The end of a string is uncertain if its quoting
+// is broken or depends on a server setting. The first such string and everything after it become one `?`.
 import { copySlice, truncate } from '../../../base/truncate.js';
 import type { Dialect } from './dialects.js';
 import { Scanner } from './scanner.js';
@@ -27,8 +27,8 @@ interface ScanResult extends Statement {
    */
   readonly ambiguousAt: number | undefined;
   /**
-   * The offset of the first string that seems to have ended too early: a word or number follows it without a
-   * space, or a backslash follows it outside any string.
+   * The offset of the first string that seems to have ended too early. The signs of that are a word or number
+   * directly after the closing quote, or a stray backslash anywhere between this string and the next.
    */
   readonly suspectAt: number | undefined;
   /** Whether the SQL ends inside a quoted token or a comment. */

@@ -5,7 +5,7 @@ import { type TokenKind, toTokenKey, words } from './tokens.js';
 
 /** The most characters that the semantic conventions allow in a summary. */
 const MAX_LENGTH = 255;
-/** Every keyword has fewer characters than this, so longer words need not be converted to upper case. */
+/** Every keyword is shorter than this, so a word of this length or more is not looked up as a keyword. */
 const KEYWORD_LENGTH_LIMIT = 16;
 
 const WRITES = words('INSERT UPDATE DELETE MERGE');
@@ -14,8 +14,8 @@ const WITH_TARGET = words('INSERT UPDATE MERGE REPLACE CALL COPY TRUNCATE LOCK T
 /** Operations that are followed by an object type, as in `CREATE TABLE`. */
 const WITH_OBJECT = words('CREATE ALTER DROP REFRESH');
 /**
- * Operations whose next word is left out of the summary, because that word may be a generated name, such as
- * the name of a savepoint or cursor.
+ * Operations that appear in the summary without the word that follows them. That word is often a generated
+ * name, as in `SAVEPOINT sp_42`.
  */
 const WITHOUT_TARGET = words(
   'ABORT ANALYZE ATTACH BEGIN CHECKPOINT CLOSE CLUSTER COMMENT COMMIT DEALLOCATE DECLARE DELETE DETACH DISCARD ' +
@@ -28,8 +28,8 @@ const OBJECTS = words(
 /** Object types whose names are left out, because they may identify a person. */
 const ACCOUNTS = words('ROLE USER');
 /**
- * Words that are keywords only after certain tokens, mapped to those tokens. For example, `EXISTS` is skipped
- * in `DROP TABLE IF EXISTS users`. After any other token, the word is taken as the target's name.
+ * Words that may be either a keyword or a target's name. Each word is mapped to the tokens after which it is
+ * a keyword. For example, `EXISTS` is a keyword after `IF`, as in `DROP TABLE IF EXISTS users`.
  */
 const SYNTAX_AFTER: ReadonlyMap<string, ReadonlySet<string>> = new Map([
   ['EXISTS', words('IF NOT')],
@@ -47,9 +47,9 @@ const AFTER_TABLES = words(
 );
 
 /**
- * What the current pair of parentheses, or the top level, contains: an expression, a query, or a query's list
- * of tables. `FROM` introduces a table in a query, but not in an expression such as
- * `EXTRACT(year FROM date)`.
+ * The kind of SQL that is being read: an expression, a query, or a query's list of tables. Each pair of
+ * parentheses has its own level. The level matters because `FROM` introduces a table in a query, but not in
+ * an expression such as `EXTRACT(year FROM date)`.
  */
 type Level = 'expression' | 'query' | 'tables';
 

@@ -1,7 +1,7 @@
 // The OpenAI and Anthropic SDKs come from the same code generator, and their methods return an `APIPromise`.
 // That Promise subclass reads the response body only when its `then` is called, and has helpers such as
-// `withResponse`. Calling `then` would consume the body, and a derived promise would lack the helpers, so
-// this module overrides internal methods of each `APIPromise` instead.
+// `withResponse`. This module cannot use `then` to see the result: that would consume the body, and the
+// promise that `then` returns lacks the helpers. So it overrides methods of each `APIPromise` instead.
 //
 // A `ModelCall` holds the span of one request to a model. While it waits for the app to read the response, it
 // is marked idle. A call that stays idle for a minute is ended automatically, so a response that the app
@@ -32,7 +32,7 @@ interface Stream {
 interface ApiPromiseHooks<This, Args> {
   /** Starts the model call. Return `undefined` to leave the call untraced. */
   start(self: This, args: Args): ModelCall | undefined;
-  /** Copies the data to record from a complete response into its second argument, the call's `ModelReply`. */
+  /** Called as `response(body, reply)` with a complete response. Copies the data to record into `reply`. */
   readonly response: Reader;
   /** Like `response`, but for one chunk of a streamed response. Omit it if the method cannot stream. */
   readonly chunk?: Reader;
@@ -130,9 +130,10 @@ function watchApiPromise(
 
   watchReading(promise);
   watchInPlace(responded, (failed, error) => {
-    // The response headers have arrived, or the request has failed. The SDK sets `parsedPromise` when the app
-    // asks for the parsed body. If the app has asked only for the raw `Response`, the SDK never parses the
-    // body, so the call ends here, as a failed call does. Otherwise it is idle until the SDK starts parsing.
+    // The request has failed, or the response headers have arrived. A failure ends the call. So do the
+    // headers if the app has asked only for the raw `Response`, because the SDK then never parses the body.
+    // (Asking for the parsed body sets `parsedPromise`.) Otherwise the call is idle until the SDK starts
+    // parsing.
     if (failed || (wantsRawResponse && !watched.some(({ parsedPromise }) => parsedPromise))) {
       call.settle(failed, error);
     } else {

@@ -12,8 +12,9 @@ import { ModelReply } from './reply.js';
 import { watchChunks } from './streams.js';
 
 /**
- * Copies the relevant data of a response or chunk into `reply`. Return `false` for a chunk that the library
- * generated itself, so that the chunk does not count towards the streaming metrics.
+ * A probe's function that copies the data to record from a response or chunk into `reply`. It should return
+ * `false` for a chunk that came from the client library and not from the model, so that the streaming metrics
+ * ignore the chunk.
  */
 // biome-ignore lint/suspicious/noExplicitAny: only the probe knows its library's shape
 export type Reader = (data: any, reply: ModelReply) => unknown;
@@ -34,9 +35,9 @@ export class ModelCall implements Followed {
   /** @internal */
   readonly isEmbedding: boolean;
   /**
-   * An optional listener for the end of the call. If the call ended because the app stopped reading the
-   * response (see `setIdle`), `droppedAt` is the `performance.now()` time of the last read. In that case the
-   * listener is skipped if this object has already been garbage-collected.
+   * An optional listener for the end of the call. `droppedAt` is set only if the app abandoned the call (see
+   * `setIdle` and `endAt`), and is the span's end time as a `performance.now()` value. The listener is not
+   * called for an abandoned `ModelCall` that has already been garbage-collected.
    */
   onEnd: ((droppedAt?: number) => void) | undefined;
   /** An optional listener that `setIdle` calls when the model call starts or stops waiting for the app. */

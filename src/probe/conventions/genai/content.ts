@@ -18,8 +18,8 @@ export function serialiseContent(read: (() => unknown) | undefined, maxLength: n
     });
     return text === '[]' ? undefined : text;
   } catch {
-    // The content is circular or malformed, so it is left off the span. If the request is invalid, the
-    // instrumented library reports that to the app itself.
+    // The content is circular or malformed, so it is left off the span. No warning is needed: if this makes
+    // the app's request invalid, the instrumented library reports that to the app.
     return undefined;
   }
 }

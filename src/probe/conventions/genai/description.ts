@@ -32,9 +32,9 @@ export interface ModelRequest {
   /** Whether a streamed response was requested. */
   readonly stream?: boolean | undefined;
   /**
-   * The caller's abort signal. If the signal aborts the call, the span is not marked as failed, unless the
-   * abort reason is a timeout. Pass `null` if the probe cannot access the signal. Any `AbortError` then
-   * counts as a cancellation and not as a failure.
+   * The caller's abort signal. If the signal aborts the call, the span is marked as failed only when the
+   * abort reason is a timeout. Pass `null` if the caller may have a signal that the probe cannot access. With
+   * `null`, a call that rejects with an `AbortError` is not marked as failed.
    */
   readonly signal?: AbortSignal | null | undefined;
   /**

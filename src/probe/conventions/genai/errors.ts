@@ -28,8 +28,9 @@ const safeForm = messageForms(`
 `);
 
 /**
- * Returns the HTTP status with which the provider rejected a call. A status below 300 yields `undefined`,
- * because it is not the cause: an error about a truncated response body has the status 200, for example.
+ * Returns the HTTP status with which the provider rejected a call, or `undefined` if there is none. A status
+ * below 300 is ignored, because it does not explain the failure. For example, an error about a truncated
+ * response body has the status 200.
  */
 export function getErrorStatus(error: object): number | undefined {
   const { status, statusCode = status } = error as Record<string, unknown>;
@@ -46,13 +47,16 @@ export function getErrorStatus(error: object): number | undefined {
  */
 export const modelErrors = {
   /**
-   * Returns the start of the message if that text is known to be safe. Otherwise returns the HTTP status, if
-   * there is one. A `?` stands for the omitted text, as in `429 ?`.
+   * Returns the start of the message if it matches a template in `safeForm`, with `?` in place of the rest.
+   * Otherwise returns the HTTP status followed by `?`, as in `429 ?`, or `undefined` if the error has no
+   * status.
    */
   safeMessage(error: LibraryError): string | undefined {
     const status = getErrorStatus(error);
     return safeForm(error.message) ?? (status === undefined ? undefined : `${status} ?`);
   },
-  /** Exports messages unredacted if content capture is on. */
+  /**
+   * Error messages are exported unredacted if the user has turned on the capture of prompts and responses.
+   */
   keepsMessage: (_: LibraryError, options: ModelOptions): boolean => capturesContent(options),
 };

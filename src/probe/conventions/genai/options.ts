@@ -1,6 +1,9 @@
 import type { OptionSpecs, Options } from '../../../base/options.js';
 
-/** The option declarations that `ModelTracing` needs. Use them as the probe's `options`. */
+/**
+ * The options of a probe for a generative AI client. A probe that uses `ModelTracing` to record its spans and
+ * metrics must declare `options: modelOptions`.
+ */
 export const modelOptions = {
   'capture-content': {
     type: 'boolean',

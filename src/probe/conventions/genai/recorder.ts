@@ -4,9 +4,9 @@ import type { ModelInstruments } from './instruments.js';
 import type { ModelReply } from './reply.js';
 
 /**
- * Records a model's reply on the span and in the metrics. If the app abandons a response stream, the agent
- * keeps this object until the span ends, in order to record the tokens counted so far. The object must
- * therefore hold no reference to the request, or the request would stay in memory too.
+ * Records an AI model's reply on the span and in the metrics. If the app abandons a response stream, the
+ * agent keeps this recorder until the span ends, in order to record the tokens counted so far. The recorder
+ * must therefore hold no reference to the request, or the request would stay in memory too.
  */
 export class ReplyRecorder {
   readonly #instruments: ModelInstruments;
@@ -63,7 +63,7 @@ export class ReplyRecorder {
     this.#instruments.tokens.record(count, attributes, trace.setSpan(ROOT_CONTEXT, this.#span));
   }
 
-  /** By the conventions, only the duration metric has `error.type`. */
+  /** The GenAI semantic conventions put `error.type` on the duration metric, but not on the metrics here. */
   #withoutErrorType(): Attributes {
     return omitUndefined({ ...this.#metricAttributes, 'error.type': undefined });
   }

@@ -18,9 +18,9 @@ interface Choice {
 }
 
 /**
- * Accumulates a model's response, from one response object or from the chunks of a stream. A probe fills it
- * in from the `read` callback that the probe passes to `ModelCall.answer` or `ModelCall.stream`. Text and
- * tool arguments are kept only if content capture is on.
+ * Accumulates a model's response, from one response object or from the chunks of a stream. A probe passes a
+ * `read` callback to `ModelCall.answer` or `ModelCall.stream`. That callback receives the `ModelReply` and
+ * fills it in. Text and tool arguments are kept only if the `capture-content` option is on.
  *
  * A response may have several alternative completions. The `choice` parameter of a method is the index of one
  * of them, and defaults to the first.
@@ -30,7 +30,10 @@ export class ModelReply {
   readonly facts: ReplyFacts = {};
   #failure: { error: unknown } | undefined;
   readonly #choices = new Map<number, Choice>();
-  /** The most characters to keep of each text, or `undefined` if content is not captured. */
+  /**
+   * The length, in characters, beyond which nothing more is appended to a text. `undefined` if content is not
+   * captured.
+   */
   readonly #maxLength: number | undefined;
 
   /** @internal */

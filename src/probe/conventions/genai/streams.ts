@@ -11,7 +11,8 @@ interface Streaming {
 }
 
 /**
- * Replaces a method on one short-lived object, without changing the object's identity or its enumerable keys.
+ * Replaces the method `name` of one object, such as a stream, in place. If the method was inherited, the
+ * replacement is not enumerable, so `Object.keys(target)` does not change.
  */
 export function override(
   target: object,
@@ -36,9 +37,9 @@ export function watchChunks(
 ): void {
   let pendingReads = 0;
   // Runs at the start, after each chunk, and when `signal` aborts. An abort normally means that the app has
-  // cancelled the call. But the model's client library also aborts its own request when a read fails, and
-  // ending the call as cancelled would hide that error. So an abort is ignored while a read is pending, and
-  // the outcome of that read decides how the call ends.
+  // cancelled the call, so the call ends without an error. But the model's client library also aborts its own
+  // request when a read fails, and that error must be recorded. So an abort is ignored while a read is
+  // pending, and the outcome of that read decides how the call ends.
   const onPause = () => {
     if (pendingReads > 0) return;
     if (signal?.aborted) call.settle(false);
@@ -86,8 +87,8 @@ export function watchChunks(
 export function whenBodyEnds(response: Response, listener: (error?: unknown) => void): void {
   const { body } = response;
   if (!(body instanceof ReadableStream)) return;
-  // An open connection keeps the body, and so this callback, alive. `fetch` cancels an unread body only when
-  // the response is garbage-collected, so the callback must not hold the response strongly.
+  // `fetch` cancels an unread body only when the response is garbage-collected. The open connection keeps the
+  // callback below alive, so a strong reference to `response` in that callback would prevent the collection.
   const weakResponse = new WeakRef(response);
   finished(body as unknown as NodeJS.ReadableStream, (error) => {
     // `clone()` gives the response a new body stream. The end of the original stream then no longer means

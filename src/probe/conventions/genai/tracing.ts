@@ -11,10 +11,12 @@ import { capturesContent, type modelOptions } from './options.js';
 
 /**
  * A higher-level library, such as the Vercel AI SDK, may call a provider's SDK, such as `openai`. If both
- * have probes, one model call would get two spans. To prevent that, this context value holds the outer calls,
- * which the higher-level library's probe has started with `startAbove`. While an outer call is open, `start`
- * treats a call to the provider's SDK as a duplicate and creates no span. An embedding call and a call of any
- * other kind never count as duplicates of each other.
+ * have probes, one model call would get two spans. To prevent that, `startAbove` stores the higher-level
+ * library's calls (the "outer calls") under this context key, and `start` creates no span while an outer call
+ * is open.
+ *
+ * Embedding calls are matched separately: an outer embedding call hides only embedding calls, and any other
+ * outer call hides only calls that are not embeddings.
  */
 const OUTER_CALLS = createContextKey('probewright model calls above');
 const getOuterCalls = (active: Context) => active.getValue(OUTER_CALLS) as Set<ModelCall> | undefined;
@@ -76,12 +78,12 @@ export class ModelTracing {
   }
 
   /**
-   * Prevents duplicate spans for a higher-level library that only reports its model calls through events, so
-   * that a probe cannot run each one in the `context` of its `ModelCall`.
+   * Prevents duplicate spans when a higher-level library only reports its model calls through events. The
+   * probe of such a library cannot run each model call in the `context` that comes from `startAbove`.
    *
-   * Run the library's entry function, which makes the model calls, in the context that this method returns.
-   * Then call `startAbove` from each event. While such a call is open, the probe of the provider's SDK
-   * creates no duplicate span anywhere in the returned context.
+   * Instead, run the library function that makes the model calls in the context that this method returns.
+   * Call `startAbove` whenever an event reports the start of a model call. Until that model call ends, the
+   * probe of the provider's SDK creates no duplicate span in the returned context.
    */
   enclose(): Context {
     return context.active().setValue(OUTER_CALLS, new Set());

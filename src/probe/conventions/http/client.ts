@@ -17,7 +17,10 @@ export interface OutgoingRequest {
   readonly authority: string;
   /** The path and query as they are sent, or the absolute URL of a request to a proxy. */
   readonly target: string;
-  /** How many consecutive redirects the client follows. One more redirect fails with `too_many_redirects`. */
+  /**
+   * The most consecutive redirects that the client follows. If a response exceeds the limit by redirecting
+   * again, its span fails with the error type `too_many_redirects`.
+   */
   readonly maxRedirects?: number | undefined;
 }
 
@@ -109,10 +112,10 @@ export class ClientCall {
 
     propagation.inject(this.#operation.context, headers);
     const present = Object.keys(headers).filter((name) => header(name) !== undefined);
-    // A trace header that is already on the request was probably copied from the app's incoming request, and
-    // names the wrong parent span, so it is replaced. There are two exceptions. If the request is signed,
-    // replacing a header could break the signature, so no headers are returned. And an existing `baggage`
-    // header is the app's own data, so it is kept.
+    // A trace header that is already on the request was probably copied from the app's incoming request. It
+    // names the wrong parent span, so it is normally replaced. There are two exceptions:
+    // - If the request is signed, replacing the header could break the signature, so no headers are returned.
+    // - An existing `baggage` header is the app's own data, so it is kept.
     if (present.some((name) => name !== 'baggage') && this.#isSigned(header)) return {};
     if (present.includes('baggage')) delete headers.baggage;
     return headers;

@@ -12,8 +12,9 @@ interface FrameworkContext extends Pick<Tools, 'guard'> {
  * Gives a web framework's probe access to the server span of each request, to set its route and record
  * errors.
  *
- * A request that is in flight when the probe is disabled stays accessible until it ends, so its span still
- * gets a route and an error. For that to work, install per-request hooks with `{ whileDisabled: true }`.
+ * If the probe is disabled while a request is in flight, `serverCall` keeps working for that request, so its
+ * route and error can still be recorded. Wrap the methods that record them with `{ whileDisabled: true }`, so
+ * that the wrappers keep running too.
  *
  * @example
  * defineProbe({
@@ -34,12 +35,12 @@ export class FrameworkTracing {
   readonly #options: FrameworkContext['options'];
   readonly #isEnabled: () => boolean | undefined;
   /**
-   * The start time of the newest request that the probe has seen while enabled. Once the probe is disabled, a
-   * request that started at or before this time counts as already in flight, and stays accessible.
+   * The start time of the newest request that the probe has seen while enabled. Once the probe is disabled,
+   * `serverCall` finds only the requests that started at or before this time.
    */
   #newestStart = 0;
 
-  /** Takes the context of a probe that has `requires: ['http']`. */
+  /** Takes the argument of the probe's `load` function. The probe must declare `requires: ['http']`. */
   constructor({ guard, options, required }: FrameworkContext) {
     this.#http = required.http;
     this.#options = options;
@@ -54,8 +55,8 @@ export class FrameworkTracing {
   }
 
   /**
-   * Returns the server call for Node's request object. Returns `undefined` if the request is not traced, or
-   * arrived after the probe was disabled.
+   * Returns the `ServerCall`, the object that manages the server span, for Node's request object. Returns
+   * `undefined` if the request is not traced, or arrived after the probe was disabled.
    */
   serverCall(request: object): ServerCall | undefined {
     const call = this.#http.serverCall(request);

@@ -5,7 +5,7 @@ import type { Wrapper } from '../../wrapping/wrap.js';
 import type { ServerCall } from './server.js';
 
 /**
- * Returns the option declarations for a web framework's probe, which consist of `middleware-spans`.
+ * Declares the `middleware-spans` option for a web framework's probe.
  *
  * @param steps What gets a span in this framework, such as `middleware and handler`. The option's description
  * becomes "Adds a span for each middleware and handler."
@@ -32,7 +32,10 @@ export interface Handling {
   readonly call: ServerCall;
   /** The name of a span to create for the handler, or `undefined` for no span. */
   readonly step: string | undefined;
-  /** Receives the handler's result. If that result represents an error, returns the error to record. */
+  /**
+   * Called with the value that the handler returned or resolved to. If the framework treats that value as an
+   * error, return the error so that it is recorded. Otherwise return `undefined`.
+   */
   readonly onReturn?: (value: unknown) => unknown;
 }
 
@@ -78,7 +81,7 @@ export function followHandler<Args extends unknown[] = any[]>(
         settle(failed, outcome) {
           const error = failed ? outcome : (handling.onReturn?.(outcome) ?? hooks.caughtError?.(args));
           // An error propagates through each outer middleware that awaits the handler. If `call` already has
-          // the error, an inner function raised it, and only that function's span is marked as failed.
+          // the error, it was recorded for an inner middleware or handler, so do not fail this span as well.
           if (error === undefined || call.hasError(error)) {
             step?.end();
             return;

@@ -7,10 +7,10 @@ const FIXED_SEGMENT = /\/[^/:*{(]/;
 const VARYING_PART = /\/?[:*{(].*/;
 
 /**
- * Decides whether a request that ended in a mounted handler uses the mount's template as its route.
+ * Whether `mount` should be the `http.route` of a request that the mounted handler has answered.
  *
- * @param route The template of a route that matched earlier, if any. A route under the mount, such as
- * `/api/users` under `/api`, is more specific, so the result is then `false`.
+ * @param route The template of a route that the request also matched, if any. If that route is under the
+ * mount, as `/api/users` is under `/api`, the route is more specific and this function returns `false`.
  */
 export function isNamedByMount(
   mount: string,

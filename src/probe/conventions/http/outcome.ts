@@ -43,14 +43,13 @@ export function selectErrorsToRecord(
 }
 
 /**
- * Whether a handler threw `error` only to produce a response. Unless an event stream had already started,
- * that is so in any of these cases:
- * - The value is not an Error, so it is the response body.
+ * Whether a handler threw `error` only to produce a response. `status` is the final status code, and is below
+ * 500. The result is false if an event stream had already started. Otherwise it is true in these cases:
+ * - The thrown value is not an Error, so it is taken to be the response body.
  * - The app set a 4xx status before throwing, and the final status is a 4xx too.
- * - The error carries the final status, or any 4xx.
- *
- * An error's 4xx counts even if the final status differs, because an error handler may turn a 401 into a
- * redirect to the login page, or a 404 into the front page.
+ * - The error has a status code of its own, and that code equals the final status.
+ * - The error has a 4xx status code of its own. The final status may differ, because an error handler may
+ *   turn a 401 into a redirect to the login page, or a 404 into the front page.
  */
 function isIntendedResponse(error: unknown, state: ResponseState, status: number): boolean {
   if (state === 'streaming') return false;
@@ -68,9 +67,10 @@ export function getFailureType(
 ): string | undefined {
   if (status !== undefined && status >= 500) return String(status);
   const isIncomplete = aborted || !response.isComplete();
-  // A stream of server-sent events sends its status code at the start, so the code cannot show a later
-  // failure. Such a stream also normally ends incomplete, when the client disconnects. It therefore counts as
-  // failed only if a handler has thrown an error.
+  // An ordinary request has failed if its response is incomplete. A stream of server-sent events is
+  // different, because it normally ends incomplete, when the client disconnects. Its status code is sent at
+  // the start and cannot show a later failure either. Such a stream therefore fails only if a handler has
+  // thrown.
   if (thrown.length > 0) return isIncomplete || isEventStream(response) ? errorType(thrown[0]) : undefined;
   return isIncomplete && !isEventStream(response) ? 'aborted' : undefined;
 }

@@ -17,8 +17,8 @@ export type HeaderReader = (name: string) => unknown;
 const STANDARD_METHODS = 'CONNECT,DELETE,GET,HEAD,OPTIONS,PATCH,POST,PUT,TRACE,QUERY';
 
 /**
- * Default entries of `redact-query-keys` that do not apply to route parameters. In a path these names are
- * rarely secrets, as in `/settings/:key` or `/countries/:code`.
+ * The names in `redact-query-keys` also select the route parameters to redact, except for the names below. In
+ * a path they are rarely secrets, as in `/settings/:key` or `/countries/:code`.
  */
 const NOT_SECRET_IN_PATHS = new Set(['auth', 'code', 'key', 'pass', 'session']);
 /**
@@ -33,8 +33,9 @@ const MAX_CACHED_TEMPLATES = 2048;
 const MAY_HOLD_SECRET = /[@=%]/;
 
 /**
- * Caches the span name and path redactor of one template, for all requests that match it. The template is a
- * route such as `/users/:id`, or a mount: a path prefix, as in `app.use('/api', handler)`.
+ * Caches the span name and the path redactor that the requests matching one template share. A template is
+ * either a route, such as `/users/:id`, or a mount, which is a path prefix such as `/api` in
+ * `app.use('/api', handler)`.
  */
 export class RouteTemplate {
   /** `undefined` unless the template has a parameter that is named like a secret, such as `:token`. */

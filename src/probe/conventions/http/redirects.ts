@@ -44,7 +44,10 @@ export function expectRedirect(caller: Context, url: string, count: number): voi
   ]);
 }
 
-/** Returns how many redirects led to a request that starts now, and removes the matching pending redirect. */
+/**
+ * Returns how many redirects led to a request for `url` that starts now, and forgets the matching pending
+ * redirect. Returns 0 if no pending redirect matches.
+ */
 export function takeRedirectCount(caller: Context, url: string): number {
   const pending = pendingRedirects.get(caller)?.filter(({ expiresAt }) => expiresAt > performance.now());
   if (!pending) return 0;

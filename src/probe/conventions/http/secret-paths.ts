@@ -51,7 +51,7 @@ export function createTemplateRedactor(
       const segment = segments[Math.min(index, segments.length - 1)] as Segment;
       index++;
       // After a URL rewrite, or with optional segments, the path may not align with the template. The secret
-      // could then be anywhere, so only the template's literal segments are kept.
+      // could then be anywhere, so every part is redacted unless it equals a literal segment of the template.
       const isSafe = isAligned ? !segment.isSecret : literals.has(part.toLowerCase());
       if (isSafe) return part;
       found?.push(part);
@@ -116,8 +116,9 @@ export function createPatternRedactor(patterns: readonly string[]): PathRedactor
 }
 
 /**
- * Captures a path, alone or after a URL's origin, without trailing punctuation. The first alternative
- * matches a whole line of a stack trace and captures nothing, so that file paths are not taken for URL paths.
+ * Matches a URL path in text, without trailing punctuation. Group 1 is the `://host` before the path, if any,
+ * and group 2 is the path. The first alternative consumes a whole line of a stack trace and captures nothing,
+ * so that file paths are not taken for URL paths.
  */
 const PATH_IN_TEXT = /^ {4}at .*|(:\/\/[^\s/?#]*|(?<![\w/]))(\/(?:[^\s?#&"'`<>)]*[^\s?#&"'`<>).,:;])?)/gm;
 const QUERY_VALUE = /(?<==)[^\s=&#"]+/g;
@@ -147,7 +148,7 @@ const MIN_DISTINCTIVE_LENGTH = 8;
 const SEGMENT_IN_TEXT = /^ {4}at .*|(?<=\/)[^\s/?#&"'`<>)]*[^\s/?#&"'`<>).,:;]/gm;
 
 /**
- * Redacts the secrets in `found` that `text` repeats, either as given or percent-decoded. `found`
+ * Redacts from `text` each secret in `found`, in both its original and its percent-decoded form. `found`
  * holds the secrets that a `PathRedactor` removed from the request's path.
  */
 export function redactSecrets(text: string, found: readonly string[]): string {

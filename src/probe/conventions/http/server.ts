@@ -89,9 +89,9 @@ export class ServerCall {
    * The attributes of the request duration metric. `#operation` shares this object, and records the metric.
    */
   readonly #metricAttributes: Attributes;
-  // `end` clears #response, #errors and #steps, because a timer can keep the context, and with it this
-  // object, alive long after the request. An undefined #response therefore means that the call has ended or
-  // is ignored.
+  // A timer of the app can keep the request's context alive long after the request, and that context holds
+  // this object. `end` therefore clears #response, #errors and #steps. #response is undefined only if the
+  // request has ended or its path is ignored.
   #response: ResponseView | undefined;
   #errors: Map<unknown, ResponseState> | undefined;
   #steps: Step[] | undefined;
@@ -141,7 +141,7 @@ export class ServerCall {
     this.context = withSharedRoute(operation.context.setValue(CALL, this), operation.span);
   }
 
-  /** @internal Returns the call of the request that a context belongs to. */
+  /** @internal Returns the `ServerCall` of the request that a context belongs to. */
   static within(active: Context): ServerCall | undefined {
     return active.getValue(CALL) as ServerCall | undefined;
   }
@@ -213,8 +213,9 @@ export class ServerCall {
    * Stores an error from a handler. When the request ends, the response's status code decides whether the
    * error is recorded and whether the span has failed.
    *
-   * @param statusSoFar The status code that the app had set when it threw. If this code and the final code
-   *   are 4xx, the app is assumed to have thrown only to send that response, and the error is not recorded.
+   * @param statusSoFar The status code that the app had set when it threw. If `statusSoFar` and the final
+   *   status code are both 4xx, the error is not recorded, because the app probably threw it only to send
+   *   the 4xx response.
    */
   recordError(error: unknown, statusSoFar?: number): void {
     if (!this.#response) return;
@@ -281,7 +282,7 @@ export class ServerCall {
         operation.end({ type, error: thrown[0], redact: this.#createErrorRedactor(), skipException: true });
       }
     } catch (internalError) {
-      // Reading a handler's error may have run one of the app's getters, which can throw.
+      // The code above reads properties of the app's errors, and a getter on such an error can throw.
       operation.end({ type: '_OTHER' });
       reportOperationError(internalError);
     }

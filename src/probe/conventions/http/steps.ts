@@ -15,8 +15,8 @@ export class Step {
   readonly #operation: Operation;
   readonly #redact: Redact;
   /**
-   * Set if the step ended with a value that is not an Error, as in `next('text')`. The span stays open until
-   * the response shows whether that value was a failure.
+   * Set if the step ended with a value that is not an Error, as in `next('text')`. Such a value is not always
+   * a failure, so the span stays open until the request ends and `close` decides.
    */
   #undecided: { readonly value: unknown; readonly time: number } | undefined;
 

@@ -13,9 +13,9 @@ import type { HttpOptions, httpOptions } from './options.js';
 import { HttpPolicy } from './policy.js';
 import { type IncomingRequest, ServerCall } from './server.js';
 
-// The property that `claimConnection` sets on a socket. A WeakSet of sockets would not work, because an
-// HTTP/2 session exposes only a `Proxy` of its socket, which is a different object but forwards property
-// reads.
+// The property that `claimConnection` sets on a socket. An HTTP/2 session exposes only a `Proxy` of its
+// socket. The property can be read through that proxy, whereas a WeakSet of sockets would not contain the
+// proxy.
 const CLAIMED = Symbol('probewright claimed connection');
 
 declare module '../../define.js' {
@@ -85,7 +85,8 @@ export class HttpTracing {
   }
 
   /**
-   * Returns the server call for a `node:http` request, or a `node:http2` request or stream, if it is traced.
+   * Returns the object that manages a request's server span, or `undefined` if the request is not traced.
+   * Pass a `node:http` request, or a `node:http2` request or stream.
    */
   serverCall(request: object): ServerCall | undefined {
     return this.#calls.get(request) ?? this.#calls.get((request as { stream?: object }).stream);
@@ -123,7 +124,7 @@ export class HttpTracing {
     return around<Emitter, [event: string, payload: unknown]>({
       before: (emitter, args) => {
         // Returning a context makes `emit` run in that context, which is the most expensive part of this
-        // wrapper. Most events have no listener, so no context is returned for them.
+        // wrapper. So no context is returned for an event that has no listener, which is the common case.
         if (!observe && emitter.listenerCount(args[0]) === 0) return undefined;
         const scope = this.scopes.get(emitter);
         if (!scope || !observe) return scope;

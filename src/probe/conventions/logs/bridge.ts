@@ -28,11 +28,11 @@ export interface LogLine {
   /** The time of the line, in milliseconds since the epoch. */
   readonly time: number;
   /**
-   * The level's name, such as `info`. It becomes the severity text, and a common name sets the severity
-   * number.
+   * The level's name, which becomes the severity text. A well-known name, such as `info` or `warn`, also
+   * determines the severity number.
    */
   readonly level: string;
-  /** The severity number to use if `level` is not a common name. */
+  /** The severity number to use if `level` is not a well-known name, as with an app's custom level. */
   readonly severity?: SeverityNumber | undefined;
   /** The log record's body. */
   readonly message: unknown;
@@ -58,8 +58,8 @@ export interface LogLine {
 }
 
 /**
- * Correlates a logger's lines with traces, and optionally emits them as OpenTelemetry log records. Create it
- * in `load`, in a probe with `options: logOptions`.
+ * Correlates a logger's lines with traces, and optionally emits them as OpenTelemetry log records. Create the
+ * bridge in a probe's `load` function. The probe's definition must have `options: logOptions`.
  *
  * @example
  * // `bridge` is the `LogBridge`, and `context` is imported from @opentelemetry/api.
@@ -79,7 +79,8 @@ export class LogBridge {
   }
 
   /**
-   * Returns the fields to add to a line, or `undefined` if the context has no span or tracing is suppressed.
+   * Returns the fields to add to a line, or `undefined` if the context has no valid span or tracing is
+   * suppressed.
    */
   traceFields(lineContext: Context): TraceFields | undefined {
     const span = trace.getSpanContext(lineContext);

@@ -37,8 +37,9 @@ export function serialisedExceptionAttributes(
   const rawMessage = nonEmpty(error.message);
   const safeMessage = errorMessage(error);
   if (rawMessage !== undefined && safeMessage !== rawMessage) {
-    // `safeMessage` is derived from the raw message, so it may contain words that the logger has masked. It
-    // is therefore used only if the logger left the raw message unchanged. Otherwise the message is dropped.
+    // `safeMessage` is derived from the raw message, so it may contain words that the logger has masked.
+    // `redact` therefore returns it only if the logger's `text` still contains the whole raw message.
+    // Otherwise no message is exported.
     const redact = (text: string) => (text.includes(rawMessage) ? safeMessage : undefined);
     if (message) message = redact(message);
     if (stack) {
@@ -63,8 +64,9 @@ function rebuildError(name: string | undefined, message: string | undefined, sta
 }
 
 /**
- * Finds an error among the logged fields, for the case where the logger has no serialiser for it. JSON shows
- * such an error as `{}`, because `message` and `stack` are not enumerable.
+ * Finds an `Error` among the logged fields. Use it when the logger has not identified the line's error
+ * itself. Without a serialiser for errors, JSON shows an error as `{}`, because `message` and `stack` are not
+ * enumerable. In that case the attributes are read from the error object.
  *
  * @param rawFields The fields as the app passed them to the logger.
  * @param serialised The fields as the logger serialised them.
@@ -84,8 +86,8 @@ export function findLoggedError(
       const texts = { type: field.type ?? field.name, message: field.message, stacktrace: field.stack };
       return { exception: serialisedExceptionAttributes(texts, error), fields: serialised };
     }
-    // If `toJSON` or a `JSON.stringify` replacer has chosen what to show of the error, exporting more could
-    // reveal what the app meant to hide.
+    // Skip the error if `toJSON` or a `JSON.stringify` replacer has chosen which of its properties are
+    // logged. Exporting its message and stack could reveal what the app meant to hide.
     if ('toJSON' in error || (field !== error && !isPlainCopy(field as Fields, error))) continue;
     const { message: _, stack: __, ...rest } = field;
     const fields = { ...serialised, [key]: Object.keys(rest).length > 0 ? rest : undefined };

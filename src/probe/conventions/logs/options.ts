@@ -1,6 +1,9 @@
 import type { OptionSpecs } from '../../../base/options.js';
 
-/** The option declarations that `LogBridge` needs. Use them as the probe's `options`. */
+/**
+ * The options of a probe for a logging library. A probe that uses `LogBridge` to correlate log lines with
+ * traces must declare `options: logOptions`.
+ */
 export const logOptions = {
   'send-records': {
     type: 'boolean',

@@ -10,13 +10,13 @@ export interface MessagingSystem {
   // biome-ignore lint/suspicious/noExplicitAny: only the probe knows its library's errors
   errorType?(error: any): string | undefined;
   /**
-   * Given the error of a failed send or receive, returns its message with sensitive data removed. Returns
-   * `undefined` if it does not recognise the message.
+   * Given the error of a failed send or receive, returns the error's message with sensitive data removed.
+   * Returns `undefined` if the message has no known form.
    *
-   * Pass the same function here and as `errors.safeMessage` of `defineProbe`. `errors.safeMessage` is applied
-   * only to errors that can be recognised as the library's, for example by the package path in their stack
-   * trace. A bundled app has no such paths, so a plain `Error` from the library is covered only by the
-   * function given here.
+   * Also pass this function to `defineProbe`, as `errors.safeMessage`. That setting covers the library's
+   * errors wherever they are recorded, but only if the agent can tell that they are the library's. For a
+   * plain `Error`, the agent relies on the package path in the stack trace, which a bundled app lacks. The
+   * function given here does not depend on that path.
    */
   safeMessage?(error: Error): string | undefined;
   /**
@@ -63,8 +63,8 @@ export interface MessagingCall {
   /** Additional span attributes. */
   readonly attributes?: Attributes | undefined;
   /**
-   * The parent context of a send or receive. The default is the active context. `process` and `processBatch`
-   * ignore it.
+   * The parent context of a send or receive. The default is the active context. `MessagingTracing.process`
+   * and `MessagingTracing.processBatch` ignore this property.
    */
   readonly parent?: Context | undefined;
 }
@@ -80,8 +80,8 @@ export interface Message {
   /** The message's own destination, in a batch that has several destinations. */
   readonly destination?: Destination | undefined;
   /**
-   * Additional span attributes. In a batch, they go on the span link from the batch's span to this message,
-   * and on the message's own `create` span if it has one.
+   * Additional span attributes. If the message is part of a batch, they are set on the link from the batch's
+   * span to the message. If the message has a `create` span of its own, they are set on that span too.
    */
   readonly attributes?: Attributes | undefined;
 }

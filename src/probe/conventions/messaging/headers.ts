@@ -58,8 +58,9 @@ export function getSuppliedSpanContext(headers: unknown, caller: Context): SpanC
 }
 
 /**
- * Returns a copy of `headers` with `context` injected. Headers that are not an object are returned unchanged,
- * so that the library rejects them as it would without tracing.
+ * Returns a copy of `headers` with `context` injected, or new headers if `headers` is `undefined`. Any other
+ * value that is not an object is returned unchanged, so that the messaging library treats it as it would
+ * without tracing.
  */
 export function withContext(headers: unknown, context: Context): unknown {
   if (headers !== undefined && !isHeaders(headers)) return headers;
@@ -82,13 +83,13 @@ export function withContext(headers: unknown, context: Context): unknown {
 export type HeadersFit<MessageHeaders> = (headers: MessageHeaders) => boolean;
 
 /**
- * Returns the headers with as much trace context as the broker has room for. `baggage` is dropped first, then
- * `tracestate`, then the remaining context headers.
+ * Returns the headers with as much trace context as the broker has room for. If `wanted` is too large,
+ * `baggage` is dropped from it, and then `tracestate`. If that is not enough, the result is one of these:
+ * - If `original` fits, it is returned unchanged.
+ * - Otherwise, all context headers are dropped, including those that came from `original`. The app is then
+ *   probably forwarding a received message, which is too large only because the sender's tracing added them.
  *
- * If `original` fits, it is the last resort and is returned with any context headers that it has. If
- * `original` is too large as well, its context headers are dropped too. The app is then probably forwarding a
- * received message, to which the sender's tracing added those headers. Without tracing, that message would
- * fit.
+ * The app's own `baggage` header is never dropped if `original` fits.
  *
  * @param original The headers that the caller supplied.
  * @param wanted The headers to send if there is room.

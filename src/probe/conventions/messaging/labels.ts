@@ -5,12 +5,12 @@ const WORD = /[a-z\d]+/gi;
 const THREE_DIGITS = /(?:\d\D*){3}/;
 const MASK = '{id}';
 
-/** Until this many labels exist, a new name has only its obvious ids masked, such as UUIDs. */
-const MAX_PRECISE_LABELS = 100;
 /**
- * The maximum number of labels. Once `MAX_PRECISE_LABELS` labels exist, a new name is masked more heavily:
- * every word that contains a digit is replaced.
+ * While there are fewer labels than this, a new label has only obvious ids masked, such as UUIDs. After that,
+ * a new label has every word that contains a digit masked.
  */
+const MAX_PRECISE_LABELS = 100;
+/** The maximum number of labels, which bounds the cardinality of span names and metrics. */
 const MAX_LABELS = 200;
 
 function withoutIds(name: string): string {

@@ -60,7 +60,8 @@ export class MessagingOperation extends Operation {
   }
 
   /**
-   * Marks the operation as failed without ending it, using the `MessagingSystem`'s error code and redaction.
+   * Marks the operation as failed without ending it. Unless `failure.type` is set, the messaging system's
+   * `errorType` function chooses `error.type`. The error's message is redacted.
    */
   override fail(failure: Failure): void {
     if (this.ended) return;
@@ -78,10 +79,10 @@ export class MessagingOperation extends Operation {
 }
 
 /**
- * Stores the result of `redact` as the message to export for `error` from now on. A messaging library may
- * quote the content of a queue message in an error, and `redact` removes that content. The error may then
- * propagate to an enclosing span, such as an HTTP server span, which does not apply `redact` and would
- * otherwise export the content.
+ * Makes every span that later records `error` export the message that `redact` returns. A messaging library
+ * may quote a payload in an error, and `redact` removes the payload. The error may then propagate to an
+ * enclosing span, such as an HTTP server span. That span does not call `redact`, and would otherwise export
+ * the payload.
  */
 function registerRedactedMessage(error: unknown, redact: Redact): void {
   if (!(error instanceof Error)) return;
@@ -117,7 +118,10 @@ export class Receiving extends MessagingOperation {
   /** @internal The metric attributes under which received messages are counted. */
   counterAttributes: Attributes = {};
 
-  /** Counts a received message, and links the span to the message's producer. Call it before `settle`. */
+  /**
+   * Counts a received message, and links the span to the message's producer. Call it before the operation
+   * ends.
+   */
   received(message: Message): void {
     const { span } = this;
     const producer = getValidSpanContext(extractContext(message.headers));

@@ -1,11 +1,11 @@
 import type { Followed } from '../../wrapping/follow.js';
 
 /**
- * Shares one operation, `whole`, among several listeners that handle the same message.
+ * Shares one traced operation, `whole`, among several listeners that handle the same message.
  *
- * Call the returned function once before each listener runs. It returns that listener's part of the
- * operation, which can be returned from the `start` hook of `follow`. `whole` ends when every part that has
- * started has settled, or as soon as one part fails.
+ * Call the returned function once before each listener runs, to get that listener's part of the operation.
+ * Run the listener in the part's `context`, and call the part's `settle` when the listener has finished.
+ * `whole` ends when all the parts created so far have settled, or as soon as one part fails.
  */
 export function inParts(whole: Followed): () => Followed {
   let openParts = 0;

@@ -4,8 +4,9 @@ import { redactCredentialsWithin } from '../../../redaction/credentials.js';
 const BAD_ARGUMENT = /(Received type \w+) \(.*/g;
 
 /**
- * Removes URL credentials from an error's message or stack. Also removes the value that `BAD_ARGUMENT`
- * matches, because it may be the body of a message that the app tried to send.
+ * Removes URL credentials from an error's message or stack. Also removes the rejected value that an
+ * ERR_INVALID_ARG_TYPE error quotes, because that value may be the body of a message that the app tried to
+ * send.
  */
 export function redactBodies(text: string): string {
   return redactCredentialsWithin(text.replace(BAD_ARGUMENT, '$1'));

@@ -30,8 +30,8 @@ const BATCH_SIZE = 'messaging.batch.message_count';
 const DEFAULT_LINK_LIMIT = 128;
 
 /**
- * Implements the semantic conventions for messaging: spans, links, context propagation and metrics. Create it
- * in `load`, in a probe with `options: messagingOptions`.
+ * Implements the semantic conventions for messaging: spans, links, context propagation and metrics. Create
+ * one instance in the probe's `load` function. The probe must be defined with `options: messagingOptions`.
  *
  * @example
  * const messaging = new MessagingTracing(context, { name: 'postbox' });
@@ -101,7 +101,7 @@ export class MessagingTracing {
     const sending = new Sending(this.#send, {
       name,
       // By the conventions, a send span is a producer span only if the message carries that span's context.
-      // It does not if the app has supplied a context of its own in the headers.
+      // If the app has put its own trace context in the headers (`supplied`), the message carries the app's.
       kind: supplied ? SpanKind.CLIENT : SpanKind.PRODUCER,
       metricAttributes: { ...metricAttributes, 'messaging.operation.type': 'send' },
       attributes: () => attributes,
@@ -116,9 +116,11 @@ export class MessagingTracing {
   /**
    * Starts the span for sending a batch. Returns `undefined` if tracing is suppressed.
    *
-   * Each message gets its own `create` span, which is linked from the batch's span and whose context goes
-   * into the message's headers. Messages beyond the span link limit, or all of them if `createSpans` is
-   * false, get the context of the batch's span instead.
+   * Each message gets its own `create` span. The batch's span links to the `create` span, and the message's
+   * headers carry the `create` span's context. There are two exceptions:
+   * - A message whose headers already hold a trace context from the app keeps that context.
+   * - If `createSpans` is false, or the message is beyond the span link limit, the message carries the
+   *   context of the batch's span.
    */
   sendBatch(
     call: MessagingCall,
@@ -132,8 +134,8 @@ export class MessagingTracing {
     const maxCreateSpans = createSpans ? this.#linkLimit : 0;
     const { name, metricAttributes, attributes } = this.#attributeBuilder.forCall('send', call);
     attributes[BATCH_SIZE] = messages.length;
-    // The batch span is a producer span only if some message carries its context. That is a message with
-    // neither a `create` span nor a context that the app supplied.
+    // The batch span is a producer span only if some message carries the batch span's context. A message
+    // does so if it has neither a `create` span nor a context that the app supplied.
     const isCarriedByMessage = supplied.includes(undefined, maxCreateSpans);
     const sending = new Sending(this.#send, {
       name,
@@ -143,8 +145,8 @@ export class MessagingTracing {
       parent,
     });
 
-    // The `create` spans are normally children of the caller's span. If the caller has none, each would start
-    // its own trace, so they become children of the batch span.
+    // The `create` spans are normally children of the span in `parent`. If `parent` holds no span, they
+    // become children of the batch span, so that they do not each start a trace.
     const createParent = getValidSpanContext(parent) ? parent : sending.context;
     for (const [index, message] of messages.entries()) {
       const needsCreateSpan = !supplied[index] && index < maxCreateSpans;
@@ -179,8 +181,8 @@ export class MessagingTracing {
   }
 
   /**
-   * Starts the span for handling one message. Its parent comes from the message's headers, not the active
-   * context.
+   * Starts the span for handling one message. The span's parent comes from the message's headers, and the
+   * active context is ignored.
    */
   process(call: MessagingCall, message: Message): MessagingOperation {
     const parent = extractContext(message.headers);

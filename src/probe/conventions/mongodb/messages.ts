@@ -4,7 +4,10 @@ import type { ErrorRules } from '../../../redaction/rules.js';
 import { NETWORK_FORMS } from '../db/network-messages.js';
 import type { mongoOptions } from './options.js';
 
-/** The error messages that are safe to export, in three groups: the server's, the driver's and Mongoose's. */
+/**
+ * Templates for the start of an error message. The part of a message that matches a template is safe to
+ * export, and the rest becomes `?`. The three groups come from the server, the driver and Mongoose.
+ */
 const forms = messageForms(`
   E11000 duplicate key error
   E11000 duplicate key error collection: <name> index: <name> dup key:
@@ -80,8 +83,8 @@ export function safeMessage(error: Error): string | undefined {
  * `capture-literals` option is set.
  */
 export const mongoErrors: ErrorRules<Pick<typeof mongoOptions, 'capture-literals'>> = {
-  // `fields` recognises most errors, by properties of the base classes `MongoError` and `BSONError`.
-  // `classes` names the errors that do not always have those properties.
+  // An error counts as MongoDB's if it matches `classes` or `fields`. `fields` lists properties of the base
+  // classes `MongoError` and `BSONError`, and `classes` names the errors that may lack those properties.
   classes: ['MongoBulkWriteError', 'MongoParseError'],
   fields: [['hasErrorLabel', 'errmsg'], ['bsonError']],
   safeMessage,
@@ -89,8 +92,8 @@ export const mongoErrors: ErrorRules<Pick<typeof mongoOptions, 'capture-literals
 };
 
 /**
- * Registers the redacted message of an error from MongoDB, its driver or Mongoose. The error object is not
- * modified.
+ * Redacts the message of an error from MongoDB, its driver or Mongoose, and remembers the result for use in
+ * telemetry. The error object is not modified.
  *
  * `mongoErrors` redacts such an error only when a span records it. But the app may catch the error and throw
  * a new one that quotes the message, so that no span ever sees the original. Call this function before the

@@ -37,7 +37,7 @@ const ON_COLLECTION = new Set(
 
 /**
  * Implements the semantic conventions for MongoDB: spans, the duration metric, and query text with the values
- * redacted. Create it in `load`, in a probe with `options: mongoOptions`.
+ * redacted. Create an instance in the `load` function of a probe that declares `options: mongoOptions`.
  *
  * @example
  * const mongo = new MongoTracing(context);

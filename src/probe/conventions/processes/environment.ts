@@ -113,8 +113,8 @@ export class EnvironmentContext {
 
   /**
    * Returns the variables to override in a child's `environment` so that the child inherits the active
-   * context. If a variable in `environment` differs from this thread's start-up value, the app has set it on
-   * purpose, so its value is kept.
+   * context. If `environment` sets a variable to something other than this thread's start-up value, the app
+   * chose that value, so it is kept.
    */
   variablesFor(environment: Variables): Variables {
     const active = context.active();
@@ -139,10 +139,10 @@ export class EnvironmentContext {
     const valueFor = (name: string) => {
       if (isSetByApp(name)) return environment[name];
       if (!appChoseParent || name === 'BAGGAGE') return injected[name];
-      // The app has chosen the child's parent span by setting a trace variable, such as `X_B3_TRACEID`. The
-      // TRACEPARENT that this thread inherited could override that choice, so it is removed, as is a
-      // TRACESTATE that belongs to a different trace. Other variables are kept. `isSetByApp` is false for
-      // them, but the app may have set one to the value that it had at start-up, such as `X_B3_SAMPLED=1`.
+      // The app has chosen the child's parent span by setting a trace variable, such as `X_B3_TRACEID`.
+      // Remove the inherited TRACEPARENT, which could override that choice. Remove the inherited TRACESTATE
+      // if the app has switched to another trace. Keep the other variables, because the app may have set one
+      // to its start-up value, such as `X_B3_SAMPLED=1`, and `isSetByApp` cannot detect that.
       const isStale = name === 'TRACEPARENT' || (name === 'TRACESTATE' && !isInheritedTrace);
       return isStale ? undefined : environment[name];
     };

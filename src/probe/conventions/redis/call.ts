@@ -36,13 +36,16 @@ export class CommandCall implements RedisCall {
   }
 }
 
-/** A batch, or the EXEC of a transaction whose commands were sent one by one. */
+/**
+ * A call whose result is an array with one reply for each command. It is either a batch of commands, or the
+ * `EXEC` that ends a transaction.
+ */
 export class BatchCall extends CommandCall {
   override settle(failed: boolean, outcome?: unknown): void {
     const replies: unknown[] = !failed && Array.isArray(outcome) ? outcome : [];
     const errors = replies.filter((reply) => reply instanceof Error);
-    // The span records only the first error, and redacts its message. Redact the messages of the other errors
-    // too, because the app may quote any of them in an error of its own, which another span then records.
+    // `settle` below records the first error and redacts its message. The app may copy the message of any
+    // other error into a new error, which another span then records, so redact the other errors too.
     for (const error of errors.slice(1)) this.call.redactError(error);
     this.call.settle(failed || errors.length > 0, errors[0] ?? outcome);
   }

@@ -25,8 +25,9 @@ export interface CommandType {
 }
 
 /**
- * The most distinct names to export for commands that are not in `LAYOUTS` or are spelled in mixed case. The
- * same limit applies separately to script names. Both limits bound metric cardinality.
+ * Limits metric cardinality. At most this many distinct script names are used in span names and metrics. The
+ * same limit applies separately to unusual command names: those that are missing from `LAYOUTS` or are
+ * spelled in mixed case.
  */
 const MAX_NAMES = 200;
 /**

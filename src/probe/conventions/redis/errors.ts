@@ -20,8 +20,8 @@ export function statusCode({ message }: { readonly message?: unknown }): string 
  * Templates of the error messages that are safe to export: first the server's, then the client libraries'.
  *
  * A Lua script can imitate any server message and put user data in it. The server's templates therefore avoid
- * the `<name>` placeholder, which exports whatever it matches. They use `<sent>`, which exports only text
- * that the span's query text already contains.
+ * the `<name>` placeholder, which exports whatever it matches. They use `<sent>` instead, which exports the
+ * matched text only if it also occurs in the span's command name or query text.
  */
 export const redisForms = messageForms(`
   {${PREFIXES.join('|')}}

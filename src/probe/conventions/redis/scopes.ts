@@ -27,8 +27,9 @@ export class RetryScope implements Followed {
   }
 
   /**
-   * Registers an attempt. The first attempt starts the span by calling `start`. Calling `settle` on the
-   * returned object does nothing, because the span must stay open for retries. `RetryScope.settle` ends it.
+   * Registers an attempt, or returns `undefined` if the scope has ended. The first attempt starts the span by
+   * calling `start`. The span must stay open for retries, so the returned object's `settle` does nothing.
+   * Only the scope's own `settle` ends the span.
    */
   add(server: DatabaseServer, start: () => RedisCall | undefined): RedisCall | undefined {
     if (this.#ended) return undefined;

@@ -38,7 +38,8 @@ export interface RedisHooks<This, Args extends unknown[]> {
 
 /**
  * Implements the semantic conventions for Redis: spans, the duration metric, and query text with the values
- * redacted. Create it in `load`, in a probe with `options: redisOptions`.
+ * redacted. Construct this class in the probe's `load` function. The probe must declare
+ * `options: redisOptions`.
  *
  * @example
  * const redis = new RedisTracing(context);
@@ -60,6 +61,9 @@ export class RedisTracing {
   /**
    * Starts a client span. Call `settle` on the result to end the span. Returns `undefined` if tracing is
    * suppressed, or if the command is sent in the context that {@link RedisTracing.clientContext} returns.
+   *
+   * In a context from {@link RedisTracing.startAttempts}, all commands share one span, and the `settle` of
+   * this method's result does nothing.
    */
   start(request: RedisRequest): RedisCall | undefined {
     const parent = context.active();
@@ -134,7 +138,8 @@ export class RedisTracing {
       name = `${operation} ${procedure}`;
       metricAttributes['db.stored_procedure.name'] = procedure;
     } else if (procedure) {
-      // Over the cardinality limit, the script's name stays out of the span name and the metric.
+      // Too many distinct script names have been seen. To limit cardinality, record this name only as a span
+      // attribute, and leave it out of the span name and the metric.
       attributes['db.stored_procedure.name'] = procedure;
     }
     if (batch && commands.length !== 1) attributes['db.operation.batch.size'] = commands.length;

@@ -36,9 +36,11 @@ interface CallStart {
 }
 
 /**
- * Records the span and duration of one gRPC call, on the client or the server. `end` and `fail` never throw,
- * so a probe can call them without `guard`, its error-catching wrapper. A guarded call would be skipped once
- * the probe is disabled, which would leave the span open.
+ * Records the span and duration of one gRPC call, on the client or the server.
+ *
+ * `end` and `fail` never throw, so a probe should call them directly. The probe API's `guard` function, which
+ * catches errors in probe code, skips its callback once the probe is disabled. That would leave the span
+ * open.
  */
 export class GrpcCallRecorder {
   readonly operation: Operation;
@@ -107,8 +109,8 @@ export class GrpcCallRecorder {
 
   /**
    * Returns the span's status description. When a handler throws, the server responds with the status
-   * `UNKNOWN` and the error's message as `details`. That message may come from a database error that quotes
-   * data. So in the `safe` redaction mode, a client span redacts `details` if the status is `UNKNOWN`.
+   * `UNKNOWN` and the error's message as `details`. That message may quote user data, as database errors do.
+   * So in the `safe` redaction mode, a client span redacts `details` if the status is `UNKNOWN`.
    */
   #getStatusDescription(status: StatusName, details: string): string | undefined {
     if (status === 'UNKNOWN' && this.#instruments.kind === SpanKind.CLIENT && redaction.mode === 'safe') {

@@ -29,8 +29,8 @@ export class GrpcClientCall {
    */
   readonly context: Context;
   /**
-   * The underlying operation, for `listen`, `markIdle` and `markActive`. Do not end it directly, because the
-   * gRPC status would not be recorded.
+   * The underlying `Operation`, exposed so that a probe can call its `listen`, `markIdle` and `markActive`
+   * methods. Do not end it directly, because the gRPC status would not be recorded.
    */
   readonly operation: Operation;
   readonly #recorder: GrpcCallRecorder;
@@ -68,7 +68,8 @@ export class GrpcClientCall {
   }
 
   /**
-   * Returns the trace context entries to set on a copy of the caller's metadata, replacing existing entries.
+   * Returns the metadata entries that carry the trace context. Set them on a copy of the request's metadata,
+   * replacing any entries with the same keys.
    */
   traceMetadata(): Record<string, string> {
     const entries: Record<string, string> = {};

@@ -12,10 +12,10 @@ const UNKNOWN_STATUS = /^-?\d+ (?:UNKNOWN|undefined): /;
  * Redaction rules for a gRPC library whose call errors have `code`, `details` and `metadata`. Pass them as
  * the `errors` property of `defineProbe`.
  *
- * With the status `UNKNOWN`, `details` holds the message of whatever the remote handler threw, which may
- * contain sensitive data. Quoted text and numbers are redacted from that message, and from the library's
- * errors that have no `details`. With any other defined status, `details` was written for the caller, and is
- * exported unchanged.
+ * - With the status `UNKNOWN`, `details` holds the message of whatever the remote handler threw, which may
+ *   contain sensitive data. Quoted text and numbers are redacted from the error's message.
+ * - The same redaction applies if gRPC does not define the status code, or if the error has no `details`.
+ * - With any other status, the server wrote `details` for the caller, so the message is exported unchanged.
  */
 export const grpcErrors: ErrorRules<typeof grpcOptions> = {
   fields: [['code', 'details', 'metadata']],

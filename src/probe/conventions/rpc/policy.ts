@@ -13,7 +13,7 @@ const REQUEST_PREFIX = 'rpc.request.header.';
 export type MetadataReader = (key: string) => unknown;
 
 export const OTHER = '_OTHER';
-/** The most distinct `rpc.method` values in the client's duration metric. Further methods become `_OTHER`. */
+/** The limit on distinct `rpc.method` values in the client's duration metric. */
 const MAX_METRIC_METHODS = 500;
 
 /** Converts a request path to the method name `package.Service/Method`. */
@@ -37,8 +37,9 @@ export class GrpcPolicy {
   }
 
   /**
-   * Returns a client call's `rpc.method` for the metric, with bounded cardinality. A client has no list of
-   * valid methods, and a proxy forwards whatever method names its own callers send.
+   * Returns the `rpc.method` value for the client's duration metric: `method` itself if it is among the first
+   * `MAX_METRIC_METHODS` distinct names, and `_OTHER` otherwise. The limit is needed because a client may
+   * send any number of names. A proxy, for example, forwards whatever method names it receives.
    */
   measuredMethod(method: string): string {
     if (this.#measuredMethods.size < MAX_METRIC_METHODS) this.#measuredMethods.add(method);

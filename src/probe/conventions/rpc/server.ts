@@ -100,7 +100,10 @@ export class GrpcServerCall {
     this.#recorder?.capture('header', headers);
   }
 
-  /** Ends the span with the status sent. Only a server-side error, such as `INTERNAL`, marks it as failed. */
+  /**
+   * Ends the span with the status that the server sent. The span is marked as failed only if the status is
+   * the server's fault, such as `INTERNAL`.
+   */
   end(status: GrpcStatus): void {
     this.#finish((recorder, error) => recorder.end(status, error));
   }
@@ -112,9 +115,9 @@ export class GrpcServerCall {
   cancel(): void {
     this.#finish((recorder, error) => {
       const expired = isAtDeadline(this.#timeout, performance.now() - this.#startTime);
-      // A handler whose promise rejects never responds, and the client eventually cancels. `CANCELLED` is not
-      // a server failure, so `end` would not record the handler's error. It is recorded here because it
-      // explains the cancellation.
+      // If a handler's promise rejects, the server never responds, and the client eventually cancels.
+      // `recorder.end` would ignore the handler's error, because `CANCELLED` is not a server failure. Record
+      // the error here, since it explains the cancellation.
       if (error !== undefined && !expired) recorder.operation.recordException(error);
       recorder.end({ code: statusCode(expired ? 'DEADLINE_EXCEEDED' : 'CANCELLED') }, error);
     });

@@ -22,8 +22,8 @@ export function parseChannelTarget(target: string): Authority {
     const { host, port = DEFAULT_PORT } = parseAuthority(name);
     return { host, port };
   }
-  // A gRPC library prefixes `dns:` to a target whose scheme it does not know, so `custom:///orders` becomes
-  // `dns:custom:///orders`. Report such a target without the prefix.
+  // If a gRPC library does not know a target's scheme, the library adds the prefix `dns:`. For example,
+  // `custom:///orders` becomes `dns:custom:///orders`. Report such a target without the prefix.
   const whole = scheme === 'dns' && name.includes(':/') ? name : target;
   return { host: redactCredentialsWithin(whole), port: undefined };
 }

@@ -12,7 +12,7 @@ import { GrpcServerCall, type IncomingGrpcCall } from './server.js';
 
 /**
  * Implements the semantic conventions for gRPC: spans, status codes, duration metrics and context
- * propagation. Create it in `load`, in a probe with `options: grpcOptions`.
+ * propagation. Create an instance in the `load` function of a probe that declares `options: grpcOptions`.
  *
  * @example
  * const grpc = new GrpcTracing(context);

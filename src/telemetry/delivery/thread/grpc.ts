@@ -100,8 +100,8 @@ export function createGrpcSender(target: ConnectionTarget): Send {
         .on('error', (error) => {
           failure = error;
         })
-        // Finish when the response ends. A collector that rejects a large message may never read the rest of
-        // the request, and then `close` is not emitted.
+        // Finish on `end`, without waiting for `close`. A collector that rejects a large message may respond
+        // and never read the rest of the request. The stream then stays open, so `close` is not emitted.
         .on('end', () => {
           if (':status' in metadata) finish();
         })
@@ -127,8 +127,8 @@ export function createGrpcSender(target: ConnectionTarget): Send {
 }
 
 /**
- * Classifies a response by its gRPC status, or else its HTTP status. Returns `undefined` if there is no gRPC
- * status and no HTTP error status, which means that the call was cut short.
+ * Classifies a response by its gRPC status, or else by its HTTP status. Returns `undefined` if the call was
+ * cut short: there is no gRPC status, and the HTTP status is either 200 or missing.
  */
 function classifyResponse(
   metadata: Http2.IncomingHttpHeaders,

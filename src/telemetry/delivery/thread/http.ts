@@ -100,8 +100,8 @@ export function createHttpSender(target: ConnectionTarget): Send {
           // A collector may reject a large body and close the connection before all of it is sent. Ignore the
           // resulting write error, because the collector's response explains more.
           if (hasResponse) return;
-          // With a forwarding proxy, the connection goes to the proxy, so blame the proxy for a failure to
-          // connect. A reset or a broken pipe is classified as an ordinary dropped connection.
+          // With a forwarding proxy, the connection goes to the proxy, so an error is reported as the proxy's
+          // failure. The exceptions are ECONNRESET and EPIPE, which count as an ordinary dropped connection.
           const isProxyFailure = forwardProxy && error.code !== 'ECONNRESET' && error.code !== 'EPIPE';
           resolve(classifyError(isProxyFailure ? new ProxyError(forwardProxy, error) : error));
         })

@@ -17,8 +17,9 @@ import { Route } from './route.js';
 
 const { port, wakeUpSignal, proxyVariables } = workerData as ExportWorkerData;
 /**
- * A `Route` holds the connections to one destination. Each request carries its own copy of the destination,
- * so the key is its JSON. That lets requests from all of the app's threads share connections.
+ * The `Route` for each destination, which holds the connections to it. The key is the destination as JSON,
+ * because each request carries its own copy of the destination object. Requests from all of the app's
+ * threads therefore share connections.
  */
 const routes = new Map<string, Route>();
 
@@ -47,8 +48,8 @@ async function deliver({ id, destination, batch, needsEndpoint }: ExportRequest)
 
 const relayServer = new RelayServer({ routeTo, notifyOwner: reply });
 
-// Report a crash as a reply. The owner thread may be blocked while it waits for a flush or exits. It then
-// still reads replies, but cannot receive this worker's `error` event.
+// Report a crash as a reply. During a flush or at exit, the owner thread may block its event loop. While
+// blocked, the owner still reads replies from the port, but cannot receive this worker's `error` event.
 process.on('uncaughtExceptionMonitor', (error) => reply({ type: 'crashed', problem: describeError(error) }));
 reply({ type: 'ready' });
 

@@ -60,7 +60,10 @@ export function requestViaProxy(proxy: ProxyServer, options: RequestOptions): Cl
   return getHttpModule(proxy).request(proxyOptions);
 }
 
-/** Opens a connection to the collector with a CONNECT request. It rejects with a `ProxyError`. */
+/**
+ * Opens a connection to the collector with a CONNECT request. The promise rejects with a `ProxyError`, or
+ * with the abort error if `signal` aborts.
+ */
 export function openTunnel(
   proxy: ProxyServer,
   { host, port }: CollectorAddress,

@@ -79,8 +79,8 @@ export class RelayServer {
   }
 
   /**
-   * Called as the process exits. Requests the running workers' remaining telemetry, such as metrics, and
-   * sends it.
+   * Called as the process exits. Asks the clients for their remaining telemetry, such as metrics, and exports
+   * it.
    */
   async drainClients(): Promise<void> {
     if (!this.#hasHadClients) return;

@@ -7,8 +7,8 @@ import { classifyError, type Outcome, type Send } from './outcome.js';
 const FIRST_PAUSE_MS = 250;
 const LONGEST_PAUSE_MS = 4000;
 /**
- * Pauses are shortened to fit the export's remaining time. If less than this is left for a pause, the export
- * is given up. The limit is not 0, because timers are inexact.
+ * A pause is shortened to fit the export's remaining time. If that makes the pause shorter than this limit,
+ * the export is given up. The limit is not 0, because timers are inexact.
  */
 const SHORTEST_PAUSE_MS = 2;
 /**
@@ -71,10 +71,13 @@ export class Retrier {
   }
 
   /**
-   * Begins an export, whose timeout runs from its first request. If the collector requests a delay that is
-   * longer than the remaining time, the export waits out the delay and its timeout restarts. A second such
-   * delay fails the export. `onStalled` is called when the export starts to wait out such a delay, and for
-   * each refused connection.
+   * Begins an export. Its timeout starts when its first request is sent.
+   *
+   * The collector may request a delay that does not fit in the remaining time. The first time that happens,
+   * the export waits out the delay and its timeout restarts. The second time, the export fails.
+   *
+   * @param onStalled Called when the export starts to wait out a delay that does not fit, and each time a
+   *   connection is refused.
    */
   begin(onStalled: (cause: Failure) => void): Attempts {
     /** Undefined while the timeout is not running: before the first request, and during a long throttle. */

@@ -28,7 +28,10 @@ const MIN_LIMIT_BYTES = 64 * 1024;
  * large.
  */
 export class Route {
-  /** The endpoint as warnings print it: without credentials or query, and with its proxy. */
+  /**
+   * The endpoint as warnings print it. Credentials and the query are left out, and the proxy is named if
+   * there is one.
+   */
   readonly endpoint: string;
   readonly #destination: Destination;
   readonly #retrier: Retrier;
@@ -55,8 +58,9 @@ export class Route {
   }
 
   /**
-   * Delivers a protobuf export request that holds `count` items. Calls `onStalled` when it becomes clear that
-   * the export will not finish soon.
+   * Delivers a protobuf export request that holds `count` items (spans, metrics or log records). Calls
+   * `onStalled` each time the connection is refused, and when the collector asks for a retry delay that is
+   * longer than the time left for the export.
    */
   async deliver(
     request: Uint8Array,

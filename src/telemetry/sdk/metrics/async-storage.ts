@@ -19,10 +19,11 @@ interface History {
   /** The keys of the series in the last collection. */
   exported: ReadonlySet<string>;
   /**
-   * The last total of each series of a sum, least recently observed first. The next delta is computed against
-   * this total. A series that is no longer observed stays here until the cardinality limit evicts it. If it
-   * were removed at once, a callback that failed in one collection would make the next collection report the
-   * whole total as a delta.
+   * For a sum, the last total of each series, from which the next delta is computed. The least recently
+   * observed series comes first.
+   *
+   * A series that is no longer observed stays here until the cardinality limit evicts it. Otherwise, if a
+   * callback failed once, the next collection would find no last total and report the whole total as a delta.
    */
   readonly sums: Map<string, { readonly total: Accumulation; readonly startTime: HrTime }>;
 }

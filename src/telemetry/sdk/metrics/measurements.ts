@@ -66,8 +66,8 @@ export function toDescriptor(
 }
 
 /**
- * Validates histogram boundaries and removes duplicates, since OTLP requires them to increase strictly. The
- * SDK sorts them and removes the infinities.
+ * Validates histogram boundaries, and removes duplicates because OTLP requires strictly increasing
+ * boundaries. Sorting the boundaries and removing infinite ones is left to the SDK.
  */
 function toBoundaries(input: unknown, metric: string): number[] | undefined {
   const isInvalid = (boundary: unknown) => typeof boundary !== 'number' || Number.isNaN(boundary);

@@ -33,7 +33,8 @@ interface MeterState {
  */
 class SyncInstrument {
   /**
-   * Lets probes pass attributes whose value is `undefined`, without first copying the object to remove them.
+   * Tells the agent's tracing code that this instrument ignores attributes whose value is `undefined`. That
+   * code can then pass its attributes object as it is, and need not make a copy without them.
    */
   readonly [IGNORES_UNDEFINED] = true;
   private readonly descriptor: Descriptor;

@@ -1,6 +1,6 @@
 // Replaces the SDK's `SyncMetricStorage`, which holds the series of one synchronous instrument. A series is
 // one distinct set of attributes. This class differs from the SDK's in three ways:
-// - `record` takes a `Series` in place of raw attributes, so the series' key can come from a cache.
+// - `record` takes a `Series` (attributes plus their map key), so that callers can reuse a cached key.
 // - It keeps exemplars.
 // - Its cardinality limit applies over the whole life of a cumulative metric. The SDK resets its count of
 //   series at each collection, so an attribute such as a customer ID could grow the heap without bound.

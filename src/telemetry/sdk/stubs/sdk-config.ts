@@ -1,6 +1,6 @@
-// The build substitutes this module for `@opentelemetry/sdk-config`, which reads OTEL_CONFIG_FILE (see
-// `../changes.json`). That package is larger than the rest of the SDK, so it is loaded only when one of its
-// functions is called.
+// `@opentelemetry/sdk-config` is the package that reads OTEL_CONFIG_FILE. It is larger than the rest of the
+// SDK, so the build replaces it with this stub (see `../changes.json`). The stub loads the real package, from
+// `#dist/config-file`, only when one of these functions is called.
 import type * as Real from '@opentelemetry/sdk-config';
 
 function lazy<Name extends keyof typeof Real>(name: Name): (typeof Real)[Name] {

@@ -43,7 +43,8 @@ export class TraceContextPropagator implements TextMapPropagator {
 }
 
 /**
- * Serializes a span's trace state. A trace state that a sampler or the app has created is validated first.
+ * Serializes a span's trace state. A sampler or the app may supply a trace state that has not been
+ * validated, so anything other than a `StrictTraceState` is converted to one first.
  */
 function serializeValidTraceState(span: SpanContext): string {
   if (span.traceState instanceof StrictTraceState) return span.traceState.serialize();

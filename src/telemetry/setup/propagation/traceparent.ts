@@ -7,7 +7,7 @@ import { type SpanContext, TraceFlags } from '@opentelemetry/api';
 const RANDOM = 0x02;
 /** All other flag bits are reserved, and must not be propagated. */
 const KNOWN_FLAGS = TraceFlags.SAMPLED | RANDOM;
-/** The header's last field, indexed by the value of the known flags. */
+/** The text that ends the header, for each possible value of `flags & KNOWN_FLAGS`. */
 const FLAGS_FIELD = ['-00', '-01', '-02', '-03'];
 
 // The character class is repeated literally, which V8 matches several times faster than a `{n}` quantifier.
