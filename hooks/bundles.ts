@@ -48,9 +48,9 @@ export class BundledModules {
   }
 
   /**
-   * Reports an inlined ES module. `namespace` holds what the module re-exports with `export *`. `view` has a
-   * getter and a setter for each other export, which the bundler plugin has generated. A probe's wrapper is
-   * assigned to a property of `view`, and the setter changes the binding that the module's importers see.
+   * Reports an inlined ES module. `namespace` holds what the module re-exports with `export *`. For every
+   * other export, the bundler plugin has generated a getter and a setter on `view`. Assigning a probe's
+   * wrapper to a property of `view` changes what the module's importers see.
    */
   esm(file: BundledFile, namespace: Bindings, view: Bindings): void {
     this.#sink.safely(() => {
@@ -61,9 +61,9 @@ export class BundledModules {
   }
 
   /**
-   * Records that the bundle will call `external()` for the package `name`, and will use the returned wrappers
-   * in place of its own imports. The package is then traced even though it loaded before the probes started,
-   * so the agent need not warn that it loaded too early.
+   * Records that the bundle will replace its imports of the package `name` with the result of `external()`.
+   * The agent normally warns about a package that loaded before the probes started. It skips that warning for
+   * this package, because the bundle still gets the probes' wrappers.
    */
   willRebind(name: string): void {
     this.#rebound.add(name);

@@ -24,9 +24,9 @@ export function reportFile(sink: Sink, file: string, module: NodeJS.Module, late
   if (!sink.watches.some((watch) => matchesFile(watch, location))) return;
   const loaded = commonJsModule(location, module);
   sink.onModule(loaded, late);
-  // `require` of an ES module returns a read-only namespace, so probes patch a writable copy,
-  // `loaded.exports`. If a probe has replaced an export in that copy (`isRebound`), make `require` return the
-  // copy.
+  // `require` of an ES module returns a read-only namespace, so the probes patch a writable copy of it,
+  // `loaded.exports`. `isRebound` means that a probe has replaced an export there, so `require` must return
+  // the copy.
   if (isModuleNamespaceObject(module.exports) && loaded.isRebound) module.exports = loaded.exports;
 }
 

@@ -15,13 +15,12 @@ const prototype = Module.prototype as unknown as { _compile: Compile; load: Load
  * `onCompile`.
  *
  * A code cache such as v8-compile-cache overwrites `_compile` and never calls the previous function, so the
- * hook stops running. To recover, the caller must call the returned function on every `require`. Once that
- * function finds `_compile` overwritten, it wraps `Module.prototype.load`. The `load` wrapper installs the
- * hook on top of the cache's `_compile` before each module loads, and removes the hook afterwards.
+ * hook stops running. `hookCompile` returns a function that detects this, which the caller must call on every
+ * `require`. From then on, the hook is installed over the cache's `_compile` before each module loads, and is
+ * removed afterwards.
  *
- * The hook is removed each time because ts-node's code cache later uninstalls itself, which works only if the
- * cache's own function is still `Module.prototype._compile`. If the hook were there instead, the cache would
- * throw for every later file.
+ * The hook cannot stay installed, because ts-node's code cache later uninstalls itself. That works only if
+ * `_compile` is still the cache's own function. Otherwise the cache throws for every later file.
  */
 export function hookCompile(sink: Sink, onCompile: OnCompile): () => void {
   const installedHooks = new WeakSet<Compile>();

@@ -5,12 +5,12 @@ import { shouldWrap } from './esm-wrapper.js';
 import type { Sink } from './sink.js';
 
 /**
- * Finds the ES modules that a probe wants to patch, but that the app imported before the probe started. This
- * function imports each of them again, so that the agent's ESM loader hooks can pass it to the probe.
+ * Finds the ES modules that a probe wants to patch, but that the app imported before the probe started.
+ * Imports each module again, so that the agent's ESM loader hooks can pass the module to the probe.
  */
 export async function reportLoadedEsModules(sink: Sink): Promise<void> {
-  // The caller may be in the middle of loading a module, and later `--require` preloads may not have run yet.
-  // Continue in a microtask, so that this synchronous loading finishes before the imports below start.
+  // Node may still be loading a module, or running `--require` preloads. Both are synchronous, so wait for a
+  // microtask to let them finish before the imports below start.
   await undefined;
   for (const url of compiledEsModules()) {
     if (!shouldWrap(url, sink.watches, (location) => sink.onPackage(location))) continue;

@@ -23,7 +23,7 @@ import type { Sink } from './sink.js';
 import { isBuiltIn, locate, locateUrl, matchesFile, type PackageFile } from './targets.js';
 
 export interface EsmHooks {
-  /** Sends the current watches and transform to the loader thread, if there is one. */
+  /** Tells the loader thread, if there is one, which modules to watch and how to transform source files. */
   watchesChanged(): void;
   /**
    * Synchronously handles the messages that the loader thread has posted and this thread has not yet
@@ -33,9 +33,9 @@ export interface EsmHooks {
 }
 
 /**
- * The URLs of modules that ran before any probe watched them. earlier-imports.ts fills this set and imports
- * the modules again. `reportWrapped` then reports them as late, which tells the probes that the app may
- * already hold the unpatched exports.
+ * The URLs of modules that ran before any probe watched them. earlier-imports.ts fills this set, and imports
+ * each module again so that it reaches `reportWrapped`. For these modules, `reportWrapped` tells the probes
+ * that the app may already hold the unpatched exports.
  */
 export const lateUrls = new Set<string>();
 
@@ -105,9 +105,9 @@ function hookInThread(sink: Sink): EsmHooks {
       if (isRequire(context)) return next(url, context);
       const loaded = hooks ? hooks.loadSync(url, context, next) : next(url, context);
       // On some versions of Node, Yarn's loader supplies the source of a CommonJS file in a zip archive. Node
-      // then runs the file without `Module.prototype._compile`, so the hooks in commonjs.ts miss it. If the
-      // file is watched, `addTarget` makes `requireThroughEsm.afterLoad` append a line to the source. That
-      // line passes the file's exports to the `report` function in `hookEsm`.
+      // then runs the file without `Module.prototype._compile`, so the hooks in commonjs.ts miss it. If such
+      // a file is watched, `requireThroughEsm` appends a line to its source, which passes the file's exports
+      // to the `report` function in `hookEsm`.
       const isSupplied = loaded.format === 'commonjs' && loaded.source != null && url.includes('.zip/');
       if (isSupplied && isSelected(url, sink.watches, announce)) requireThroughEsm.addTarget(url);
       return requireThroughEsm.afterLoad(url, sink.transformer.afterLoad(url, loaded));

@@ -44,7 +44,7 @@ export interface Interception {
   refresh(): void;
   /** Reports the ES modules that are already loaded. This takes tens of milliseconds. */
   findEarlierImports(): Promise<void>;
-  /** Calls `drainReports`. */
+  /** Delivers the reports that are still queued from Node's loader thread. See `drainReports`. */
   drain(): void;
   /** Removes the listener. The hooks stay installed. */
   stop(): void;
@@ -107,9 +107,9 @@ export function setTransform(spec: TransformSpec, listener: (report: unknown) =>
  * `refresh()`.
  *
  * If the first call passes `hookImports: false`, the ES module hooks are never installed, even by later
- * calls. Probewright passes this option when it runs from inside the app's bundle. There, Node has already
- * evaluated the bundle's imports before Probewright starts. The ES module hooks also need files on disk that
- * a bundle lacks.
+ * calls. Probewright passes this option when it is bundled with the app. The hooks would come too late there,
+ * because Node evaluates the bundle's imports before Probewright starts. They also need files on disk that a
+ * bundle lacks.
  */
 export function intercept(listener: Listener, { hookImports = true } = {}): Interception {
   const interception = listen(listener);

@@ -43,7 +43,7 @@ function findHandler(): PackageCopy | undefined {
       const entry = realpathSync(findFile(resolve(root), dirname(handler), name));
       return { name: LAMBDA_HANDLER, version: '0.0.0', root: realpathSync(root), entries: [entry] };
     } catch {
-      // Not in this root. The aws-lambda probe warns if no root has the handler.
+      // The handler is not under this root. The aws-lambda probe warns if the handler is never found.
     }
   }
   return undefined;

@@ -54,7 +54,7 @@ const announce = ({ path }: PackageFile): void => post({ path });
 
 export async function initialize(data: { port: MessagePort }): Promise<void> {
   port = data.port;
-  // Without a listener, messages would accumulate in a process that imports nothing more and so never polls.
+  // `poll` runs only during an import. Without this listener, messages would pile up once the imports stop.
   port.on('message', applyConfig).unref();
   // The callback returns true for each module that import-in-the-middle should replace with a wrapper module.
   // A watched built-in gets a wrapper too, because evaluating the wrapper patches the built-in before the

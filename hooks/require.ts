@@ -16,15 +16,18 @@ interface Request {
    * cache.
    */
   reachedLoader: boolean;
-  /** Reports the file that this call loaded to the sink, in case require-in-the-middle misses that file. */
+  /**
+   * Tells the probes that the required file has loaded. A fallback, in case require-in-the-middle misses it.
+   */
   report?: () => void;
 }
 
 const prototype = Module.prototype as unknown as { require: Require };
 
 /**
- * Installs the CommonJS hooks, which report each target (a module that a probe wants to patch) to `sink` once
- * it has run. Returns a function to call whenever `sink.watches`, the list of targets, changes.
+ * Installs the CommonJS hooks. A "target" is a module that a probe wants to patch. Once a target has run, the
+ * hooks report it to `sink`, which passes it on to the probes. Call the returned function whenever
+ * `sink.watches`, the list of targets, changes.
  *
  * require-in-the-middle reports built-ins, and installed packages that are required by name. A hook on
  * `Module.prototype._compile` reports the rest: linked packages, aliases, and CommonJS files that an ES
@@ -37,9 +40,9 @@ const prototype = Module.prototype as unknown as { require: Require };
  */
 export function hookRequire(sink: Sink): () => void {
   const originalRequire = prototype.require;
-  // Detects whether another agent has hooked `require` first: only the source of Node's own function mentions
-  // `requireDepth`. The other agent's hook may return something other than `module.exports`. So if there is
-  // such a hook, every file is reported straight from `_compile`, before the other agent sees the exports.
+  // Only the source of Node's own `require` mentions `requireDepth`, so this is false if another agent has
+  // hooked `require` first. That agent's hook may return something other than `module.exports`. In that case,
+  // every file is reported from the `_compile` hook, which runs before the other agent sees the exports.
   const isOnlyHook = String(originalRequire).includes('requireDepth');
   let mayLoadTarget = createTargetFilter([]);
   let request: Request | undefined;
@@ -119,8 +122,8 @@ function toPaths(name: string, folder: string): readonly string[] {
 
 /**
  * Returns the last meaningful segment of a path: `pool` for `./lib/pool`, `../pool.js` and `./pool/index.js`.
- * `createTargetFilter` compares these segments to avoid resolving paths. If that shortcut misses a watched
- * file, the `_compile` hook still reports the file.
+ * `createTargetFilter` compares these segments to avoid resolving paths. If that comparison misses a file
+ * that a probe wants to patch, the `_compile` hook still reports the file.
  */
 function stemOf(path: string): string {
   const segments = path.replace(/\.\w+$/, '').split('/');

@@ -11,9 +11,9 @@ export interface Sink {
   readonly watches: readonly Watch[];
   readonly transformer: Transformer;
   /**
-   * Called when the source transform, which adds tracing code to files, has processed a file on Node's loader
-   * thread. `report` describes what the transform found in the file. It is passed unread to the listener that
-   * was registered with `setTransform()` in index.ts.
+   * Called when Node's loader thread has transformed a file's source to add tracing code. `report` describes
+   * what the transform found in the file. It is forwarded to the listener given to `setTransform()` in
+   * index.ts.
    */
   onReport(report: unknown): void;
   /**

@@ -4,9 +4,11 @@ import type { LoadFnOutput } from 'node:module';
 import { fileURLToPath } from 'node:url';
 
 /**
- * Called with a file's source before the file runs. Returns `undefined` to ignore the file. In a result,
- * `source` is the new source, or `undefined` to keep the old one. `report` is data about the file, such as
- * the functions that matched. `Transformer` passes the report to its `onReport` callback.
+ * Called with a file's source before the file runs. Returns `undefined` to ignore the file, or an object
+ * with:
+ * - `source`: the new source, or `undefined` to keep the old one.
+ * - `report`: data about the file, such as which functions were selected. `Transformer` passes the report to
+ *   its `onReport` callback.
  */
 export type Transform<Report = unknown> = (
   path: string,

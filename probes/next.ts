@@ -105,9 +105,9 @@ function recordRoutes(wrap: Wrap, server: object, findCall: FindCall): void {
 }
 
 /**
- * After a middleware has run, Next.js calls its tracer's `withPropagatedContext` with `force` set. That
- * method then extracts a new context from the request headers, so the server span would no longer be active.
- * This wrapper sets `force` to false, which keeps the current context.
+ * Keeps the server span active after a middleware has run. At that point Next.js calls
+ * `withPropagatedContext` with `force` set, which replaces the current context with one extracted from the
+ * request headers. The wrapper sets `force` to false if a `ServerSpanProxy` is the active span.
  */
 function keepContext(wrap: Wrap, tracer: object): void {
   const clearForce = around<object, [carrier: unknown, work: unknown, getter: unknown, force?: boolean]>({

@@ -85,8 +85,8 @@ function getDatabaseFile(database: Database | undefined): string | undefined {
 }
 
 /**
- * Calls `read`, and returns `undefined` if it throws, as it does once the database is closed. Ignoring the
- * error hides nothing from the app, because the database method that the app is calling will throw too.
+ * Returns the result of `read`, or `undefined` if `read` throws because the database is closed. The app still
+ * gets an error, because its own call to the closed database throws too.
  */
 function unlessClosed<Value>(read: () => Value): Value | undefined {
   try {

@@ -19,7 +19,7 @@ if (changedAt('package-lock.json') > changedAt('node_modules/.package-lock.json'
   run('npm ci --include=dev --ignore-scripts --no-audit --loglevel=error');
 }
 
-// The libraries are installed outside test/, because Mocha would search them for test files.
+// The libraries are installed in .cache/. Under test/, Mocha would search their folders for test files.
 if (process.argv.includes('--libraries')) {
   const lock = readFileSync('test/libraries/package-lock.json', 'utf8');
   const done = '.cache/libraries/installed.json';

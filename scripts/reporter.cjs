@@ -1,5 +1,6 @@
-// Mocha's spec reporter, followed by a summary of which tests were skipped and why. If TEST_RESULTS is set,
-// as in `.ci/run`, it prints dots instead and logs the results to that file. TEST_DOTS also selects dots.
+// A Mocha reporter that ends with a summary of which tests were skipped and why. It extends the spec
+// reporter, or the dot reporter if the environment variable TEST_DOTS or TEST_RESULTS is set. TEST_RESULTS
+// names a file to which the results are appended.
 const { dirname, relative } = require('node:path');
 const { reporters } = require('mocha');
 const { appendResults } = require('./test-results.cjs');

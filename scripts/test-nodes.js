@@ -18,9 +18,9 @@ const END_TO_END = [
   'test/probes/@(aws-lambda|http|http2|processes|runtime|sqlite-drivers)/basics.test.js',
   'test/rules/basics.test.js',
 ];
-// These tests check each library's probe. Node's version affects a probe mostly through the module hooks,
-// which END_TO_END already tests on every version. So these tests are added only on Node 24, which
-// represents the versions that have synchronous module hooks.
+// The basic tests of each library's probe, which are added only on Node 24. Node's version affects a probe
+// mostly through the module hooks, and END_TO_END already tests the hooks on every version. Node 24 was
+// chosen because it has synchronous module hooks.
 const LIBRARY_BASICS = 'test/**/basics.test.js';
 
 /**

@@ -22,8 +22,8 @@ function readRuns() {
 }
 
 /**
- * Returns the keys of the tests that ran in at least one of `runs`. Tests with the same file and title share
- * a key, which counts as executed only in a run that skipped none of them.
+ * Returns the keys of the tests that ran in at least one of `runs`. Several tests can share a key, if they
+ * have the same file and title. Such a key is returned only if some run skipped none of those tests.
  */
 function findExecutedKeys(runs) {
   const executed = new Set();

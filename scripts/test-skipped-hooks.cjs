@@ -1,7 +1,8 @@
-// A Mocha root hook for scripts/test-skipped.js, which reruns the test files that had skipped tests. This
-// hook removes the tests that an earlier run has executed. It ignores runs that used other library versions
-// than the installed ones (`isSwapped`). A suite that is left empty starts no test app, because Mocha skips
-// its `before` hooks.
+// A Mocha root hook for scripts/test-skipped.js, which reruns the test files that had skipped tests. The hook
+// removes the tests that an earlier run has already executed. If that leaves a suite empty, Mocha also skips
+// the suite's `before` hooks.
+//
+// An earlier run does not count if it replaced an installed library with another version (`isSwapped`).
 const { relative } = require('node:path');
 const { findExecutedKeys, keyOf, readRuns } = require('./test-results.cjs');
 

@@ -31,9 +31,9 @@ function getSupportedRanges({ id, targets }) {
 const lineOf = (version) => semver.major(version) || `0.${semver.minor(version)}`;
 
 /**
- * Replacements for `lineOf`, by package. Anthropic's SDK has too many 0.x minors to test each, so every 67
- * consecutive minors count as one line. With that size, a new line starts at 0.134, where the SDK began to
- * create its own spans.
+ * Overrides `lineOf` for particular packages. Anthropic's SDK has too many 0.x minors to test each, so they
+ * are grouped in blocks of 67. That size makes a block start at 0.134 (2 * 67), the version in which the SDK
+ * began to create its own spans.
  */
 const LINES = {
   '@anthropic-ai/sdk': (version) => semver.major(version) || `0.${Math.floor(semver.minor(version) / 67)}`,
@@ -129,8 +129,8 @@ for (const trial of (positionals.length > 0 ? positionals : [...everyProbe]).fla
   }
   const folder = await install(trial);
   const env = { TEST_LIBRARIES: folder, TEST_SERVERS: 'required' };
-  // `--forbid-pending` fails the run if a test is skipped. Otherwise a version could pass with nothing
-  // tested.
+  // A test in test/probes/failures/cases skips itself if its library cannot run here. With `--failures`,
+  // those are the only tests, so Mocha's `--forbid-pending` makes a skip fail the run.
   const flags = values.failures ? ['--forbid-pending'] : [];
   const passed = mochaOn(nodeFor(folder, name), [...flags, ...testsOf(id)], env);
   results.push({ probe: id, library: name, version, result: passed ? 'passed' : 'FAILED' });

@@ -13,8 +13,8 @@ import { traceBySettings } from './settings.js';
  * Traces Vercel's AI SDK (`ai`) with any provider: `invoke_agent`, `chat`, `embeddings` and `execute_tool`
  * spans, with token usage. Prompts and replies are recorded only with `capture-content`.
  *
- * This default export is a function that takes the probe's options. To set options in code, call it, and
- * either export the result from `otel.instrumentation.mjs` or pass the result to `Instrumentation`.
+ * To set options in code, call this default export with them. Then export the result from
+ * `otel.instrumentation.mjs`, as in the example, or pass it to Probewright's `Instrumentation` class.
  *
  * @example
  * import ai from 'probewright/probes/ai';

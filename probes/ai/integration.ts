@@ -60,8 +60,8 @@ export function createIntegration(
   tracing: ModelTracing,
   { guard, wrap }: Pick<ProbeContext, 'guard' | 'wrap'>,
 ): object {
-  // The SDK emits no event when the app abandons a stream, so a map with strong references would keep that
-  // run forever. The `onStart` getter below keeps each state alive for as long as the SDK needs it.
+  // The SDK emits no event when the app abandons a stream, so a strong reference would keep that run's state
+  // in this map forever. The `onStart` getter below keeps each state alive while the SDK needs it.
   const states = new Map<string, WeakRef<RunState>>();
   const finalizer = new FinalizationRegistry((callId: string) => states.delete(callId));
   const findState = ({ callId }: Body) => states.get(callId)?.deref();
@@ -102,9 +102,9 @@ export function createIntegration(
       for (const [, { call }] of eventCalls) call.settle(true);
       run.end();
     } else if (event.recordInputs === false || event.recordOutputs === false) {
-      // When either setting is false, the SDK replaces `event.error` with a blank error, so mark the run as
-      // failed without an error. If the run has already saved the model's original error, `noteFailure` keeps
-      // that error.
+      // When either setting is false, the SDK replaces `event.error` with a blank error, which is not worth
+      // recording. `noteFailure(undefined)` marks the run as failed, and keeps the model's original error if
+      // the run has already saved it.
       run.noteFailure(undefined);
       run.end();
     } else {
@@ -116,8 +116,8 @@ export function createIntegration(
     const { run, eventCalls } = findState(event) ?? {};
     if (!run || !eventCalls) return;
     // When an attempt fails, the SDK retries it without emitting an event for the failure. So if a call with
-    // the same input is still open, end it as failed. All attempts of an `embed` run have the same input, so
-    // they are compared by an arbitrary constant, `'value'`.
+    // the same input is still open, end that call as failed. An `embed` run has only one input, so the
+    // arbitrary constant `'value'` represents it.
     const input = event.operationId === 'ai.embed.doEmbed' ? 'value' : event.values;
     for (const earlier of eventCalls.values()) {
       if (earlier.input === input) earlier.call.settle(true);

@@ -1,6 +1,6 @@
 // Traces the calls that Vercel's AI SDK makes to a model, by giving the SDK a proxy of the app's model
-// object. The proxy is needed where the SDK has no hook around those calls. Version 7 has such a hook only
-// for `generateText` and `streamText`, and earlier versions have none.
+// object. The proxy is needed because the SDK mostly lacks hooks around model calls: version 7 has them only
+// in `generateText` and `streamText`, and earlier versions have none.
 import { follow, type ProbeContext } from 'probewright/probe';
 import type { Body } from './events.js';
 import type { Run } from './run.js';

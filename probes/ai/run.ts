@@ -80,7 +80,7 @@ export class Run {
     this.#failure ??= { error };
   }
 
-  /** Ends the run and its open calls. By default, the run fails if its last model call failed. */
+  /** Ends the run and its open model calls. `failure` defaults to the error that `noteFailure` remembered. */
   end(failure = this.#failure): void {
     for (const call of [...this.#openCalls, this.#options.agent]) {
       if (call && failure) endWithError(call, failure.error);
@@ -94,9 +94,9 @@ export class Run {
     this.end();
   }
 
-  // `#track` and `#followChat` create listeners that live as long as the connection to the model. Do not
-  // inline these methods into `startCall` and `startChat`. There, the listeners' closures would keep the
-  // request, and so the whole prompt, in memory for that long.
+  // Do not inline `#track` and `#followChat` into `startCall` and `startChat`. They create listeners that
+  // live as long as the connection to the model. If inlined, those listeners would share a scope with the
+  // request, and would keep the whole prompt in memory.
   #track(call: ModelCall): void {
     const onIdleChange = (isIdle: boolean) => this.#setBusy(call, !isIdle);
     // `abandonedAt` is set if the call ended because the app stopped reading its stream. It is the time of

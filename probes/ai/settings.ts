@@ -1,7 +1,8 @@
-// Traces AI SDK 5 and 6, which have no hook for running code around a call. The probe therefore wraps each
-// exported function, and passes it a copy of the caller's settings. In the copy, a proxy that creates spans
-// replaces the model (models.ts). For `generateText` and `streamText`, the copy also has a tracer, through
-// which the SDK reports when the call and its tool calls start and end (tracer.ts).
+// Traces AI SDK 5 and 6, which have no hook for running code around a call. The probe therefore wraps
+// functions such as `generateText` and `embed`, and passes them a modified copy of the caller's settings. The
+// copy makes the SDK use a proxy of the model, which creates spans (models.ts). For `generateText` and
+// `streamText`, the copy also has a tracer (tracer.ts). The SDK tells that tracer when the call and each tool
+// call start and end.
 import { context } from '@opentelemetry/api';
 import { type Attachment, around, copyWith, follow, type ModelTracing } from 'probewright/probe';
 import { type Body, describeAgent } from './events.js';

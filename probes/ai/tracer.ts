@@ -10,8 +10,8 @@ type SpanStartHandler = (attributes: Attributes, span: Span) => Followed | undef
 
 /**
  * Calls `onFailure` with `{ name }`, the error's name, when the AI SDK marks `span` as failed. The message is
- * left out because it cannot be redacted reliably. Redaction needs the error's `cause` to tell whether the
- * message quotes user data, and the SDK passes `recordException` a copy of the error that has no `cause`.
+ * left out because it may quote user data. Only the error's `cause` would show whether it does, and the SDK
+ * passes `recordException` a copy of the error without the `cause`.
  */
 function watchFailures(span: Span, onFailure: (error: object) => void): void {
   let name: string | undefined;

@@ -1,7 +1,7 @@
 // A publish span on a confirm channel ends when the broker acks or nacks the message, or the channel closes.
-// The probe learns the outcome from the channel's events. It does not pass a confirm callback to `publish`,
-// because that would change what the app sees. In amqplib 0.10 and earlier, `waitForConfirms` on a closed
-// channel ignores an unconfirmed message if the message was published with a callback.
+// The probe learns the outcome from the channel's events. Passing a confirm callback to `publish` would
+// change the app's behaviour: in amqplib 0.10 and earlier, `waitForConfirms` on a closed channel ignores
+// unconfirmed messages that have a callback.
 import { around, createSlot, type Sending } from 'probewright/probe';
 import type { Channel } from './library.js';
 

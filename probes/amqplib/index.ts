@@ -96,8 +96,9 @@ export default defineProbe({
     const get = follow<Channel, [queue: string, options?: unknown, done?: Callback]>({
       callback: isCallbackApi,
       start(channel, args) {
-        // In the callback API, `follow` gets the result by wrapping the last argument. The app may omit the
-        // callback, so normalize the arguments to `(queue, options, callback)`, with a no-op as the default.
+        // In the callback API, `follow` gets the result by wrapping the last argument, which must be a
+        // callback. So make the arguments `(queue, options, callback)`, and supply a no-op if the app passed
+        // no callback.
         if (isCallbackApi) args.splice(1, args.length, args[1], args[2] || (() => {}));
         return startGet(messaging, channel, args[0]);
       },

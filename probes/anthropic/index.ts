@@ -62,9 +62,9 @@ export default defineProbe({
       ['status', 'headers', 'error', 'requestID'],
       ['status', 'headers', 'error', 'request_id'],
     ],
-    // If `keepsMessage` returns true, the error's message is exported unredacted. That is what this probe's
-    // `capture-content` option asks for, but only for Anthropic's errors. The errors of OpenAI's SDK also
-    // have the properties in `fields`, so they are excluded by `param`, a property that only they have.
+    // `keepsMessage` returns true to export a message unredacted, as the `capture-content` option requests.
+    // OpenAI's errors also match `fields`, but this probe's option must not apply to them. They are
+    // recognised by their `param` property, which Anthropic's errors lack.
     keepsMessage: (error, options) => !('param' in error) && modelErrors.keepsMessage(error, options),
   },
 

@@ -21,9 +21,9 @@ interface StreamState {
 }
 
 /**
- * The operation of each call. A slot works like a `WeakMap`, and the key is the SDK's `options.__span`
- * object. The span would be a bad key: it stays in memory after the app abandons a stream, so the operation
- * could not be garbage-collected.
+ * Maps the SDK's `options.__span` object to the call's operation, as a `WeakMap` would. The span itself is
+ * not the key, because the span stays in memory after the app abandons a stream, and would keep the operation
+ * in memory too.
  */
 const operations = createSlot<Operation>();
 const streams = createSlot<StreamState>();

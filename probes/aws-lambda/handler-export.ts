@@ -24,9 +24,9 @@ export function wrapHandlerExport(attachment: Attachment, name: string, wrapper:
   if (!path) return false;
 
   /**
-   * Wraps the function that a list of keys leads to, starting from `holder`. Normally returns `holder`. If
-   * the first key has to be replaced but is read-only, returns a modified copy of `holder`, which the caller
-   * must use instead.
+   * Wraps the function at a path of keys in `holder`: `['a', 'b']` means `holder.a.b`. Normally returns
+   * `holder`. If wrapping requires changing a read-only property of `holder`, returns a modified copy, which
+   * the caller must use in place of `holder`.
    */
   function wrapWithin(holder: Holder, [key = '', ...rest]: string[]): Holder {
     if (rest.length === 0) {

@@ -2,8 +2,8 @@
 // Lambda freezes the process as soon as the response is sent, so the wrapper flushes telemetry before the
 // runtime sees the handler's result.
 //
-// The target `aws-lambda:handler` is not a real package. A probe's targets are package names, so the agent
-// gives this name to the file that exports the handler.
+// A probe names the modules that it patches (its `targets`) by package. The handler's file belongs to the
+// app, so the agent gives that file the made-up package name `aws-lambda:handler`.
 import { defineProbe, type OutgoingRequest } from 'probewright/probe';
 import { wrapHandlerExport } from './handler-export.js';
 import { Invocations } from './invocations.js';

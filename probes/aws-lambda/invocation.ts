@@ -82,9 +82,8 @@ export class Invocation {
       this.#flushBudgetMs,
       this.#lambda.getRemainingTimeInMillis() - RUNTIME_RESERVE_MS,
     );
-    // `flushSync` warns if its timeout expires with telemetry undelivered, but never for a timeout of 0. When
-    // the Lambda function is about to time out, `allowed` may be 0 or less even though `#flushBudgetMs` is
-    // positive. Pass at least 1 ms in that case, so that the user still gets the warning.
+    // `flushSync` warns about undelivered telemetry only if its timeout is positive. Close to the Lambda
+    // function's timeout, `allowed` may be 0 or less. So while any budget is left, pass at least 1 ms.
     flushSync(this.#flushBudgetMs > 0 ? Math.max(1, Math.floor(allowed)) : 0);
     this.#flushBudgetMs -= performance.now() - began;
   }

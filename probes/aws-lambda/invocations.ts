@@ -66,8 +66,8 @@ export class Invocations {
 
   #start(args: unknown[], isStreaming: boolean) {
     const lambda = args[isStreaming ? 2 : 1] as LambdaContext | undefined;
-    // The app may call its own handler, for example once per record of a batch. Such a call has no Lambda
-    // context, or the context of an open invocation, and gets no span.
+    // The app may call its own handler, for example once per record of a batch. Such a call gets no span. It
+    // either passes no Lambda context object, or reuses the object of an invocation that is still open.
     if (typeof lambda?.getRemainingTimeInMillis !== 'function') return undefined;
     if ([...this.#open.values()].some(({ id }) => id === lambda.awsRequestId)) return undefined;
 

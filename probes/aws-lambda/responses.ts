@@ -24,8 +24,9 @@ export interface WatchedCall {
 const isError = (value: unknown): boolean => value !== undefined && value !== null;
 const isThenable = (value: unknown): boolean => typeof (value as PromiseLike<unknown>)?.then === 'function';
 
-// Returns a new promise that calls `onResponse` and then settles like `promise`. The Lambda runtime receives
-// only the new promise, so if the handler returned a custom thenable, its `then` is not called a second time.
+// Returns a new promise that calls `onResponse` and then settles like `promise`. `promise` may be a custom
+// thenable whose `then` starts work, so `then` must be called only once. The Lambda runtime therefore awaits
+// the new promise instead.
 function watchPromise(promise: unknown, onResponse: OnResponse): Promise<unknown> {
   return (async () => promise)().then(
     (value) => {

@@ -101,8 +101,9 @@ function followCall(call: Call | undefined): Followed | undefined {
 }
 
 /**
- * Reads the endpoint and region from the signed HTTP request. Requesting them from the client's config could
- * run the app's provider functions, or query the instance metadata service.
+ * Reads the endpoint and region from the signed HTTP request. The client's config is not used, because
+ * reading these values from it could run the app's provider functions, or query the EC2 instance metadata
+ * service.
  */
 function describeEndpoint({ request }: HandlerArguments): Attributes {
   return {

@@ -9,7 +9,7 @@ import type { State } from './state.js';
 
 const callErrors = { errorType, safeMessage: errors.safeMessage };
 
-// The base classes moved from `@smithy/smithy-client` to `@smithy/core` in version 3.24 of the latter.
+// `Client` and `Command` are in `@smithy/core` from version 3.24, and in `@smithy/smithy-client` before that.
 // Bundlers use the ES module build (`dist-es`), which has a separate file for each class.
 const CORE = { package: '@smithy/core', versions: '>=3.24.0 <4' };
 const CLIENT = { package: '@smithy/smithy-client', versions: '>=4.0.0 <5' };

@@ -8,8 +8,8 @@ import { asString, type Data } from './library.js';
 /** The number of attributes that SQS accepts per message. */
 const MAX_ATTRIBUTES = 10;
 /**
- * The possible size limits in bytes, for a message and for a whole batch: 256 KiB for SNS and older queues,
- * and 1 MiB for the largest queues. The probe does not know which one applies.
+ * The size limit in bytes is 256 KiB for SNS and older SQS queues, and 1 MiB for the largest queues. It
+ * applies both to one message and to a whole batch. The probe does not know which limit a destination has.
  */
 const SIZE_LIMITS = [256 * 1024, 1024 * 1024];
 /** AWS forbids the prefixes `aws.` and `amazon.`, and leading, trailing or consecutive dots. */
@@ -39,9 +39,8 @@ export function injectContext(messages: readonly Data[], sending: Sending): Data
     const originalHeaders = toHeaders(originalAttributes);
     const growthWith = (attributes: Data) =>
       sizeOfAttributes(attributes) - sizeOfAttributes(originalAttributes);
-    // A message on which the app has set more than `MAX_ATTRIBUTES` attributes may still be valid, because
-    // SNS enforces that limit only for raw message delivery to SQS. Such a message may keep its current
-    // number of attributes, but gets no more.
+    // The app may itself have set more than `MAX_ATTRIBUTES` attributes. SNS accepts that, unless it delivers
+    // the message to SQS in raw mode. Such a message keeps its current number of attributes as its limit.
     const exceedsLimit = Object.keys(withoutContext(originalAttributes)).length > MAX_ATTRIBUTES;
     const maxCount = exceedsLimit ? Object.keys(originalAttributes).length : MAX_ATTRIBUTES;
 

@@ -20,8 +20,8 @@ export function startMessaging(
     destination: name ? { name } : undefined,
     attributes: { ...state.aws.identify(request), ...attributes },
   });
-  // `name` is undefined for an SNS message that is sent directly to a phone or device. No consumer could
-  // continue the trace from such a message, so no trace context is added to it.
+  // `name` is the queue or topic. An SNS message that goes directly to a phone or device has neither. No
+  // consumer could continue the trace from such a message, so no trace context is added to it.
   const propagates = options['message-context'] && name !== undefined;
   const batch = { propagates, createSpans: propagates && options['create-spans'] };
 

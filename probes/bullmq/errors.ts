@@ -41,7 +41,7 @@ const forms = messageForms(`
   BullMQ could not load the optional 'ioredis' package
 `);
 
-// BullMQ's errors are recognised by their stack trace. Do not add a `classes` list to recognise them by class
-// name: BullMQ itself throws plain `Error` objects. Its exported classes, such as `UnrecoverableError`, are
-// for the app to throw, and the app's own messages need no redaction.
+// The agent recognises BullMQ's errors by their stack trace. Do not add a `classes` property here to match
+// them by class name, because BullMQ throws plain `Error` objects. Its exported error classes, such as
+// `UnrecoverableError`, are thrown by the app, whose messages need no redaction.
 export const errors = { safeMessage: ({ message }: Error) => forms(message) };

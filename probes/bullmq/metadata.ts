@@ -32,8 +32,9 @@ export function withMetadata(
   let headers = sending.inject(existingHeaders, index);
   if (headers === existingHeaders) return options;
   // A repeatable job passes its options to every repetition, so a trace context in them would produce one
-  // endless trace. Remove all trace headers, even those that the app copied from another job's options.
-  // `inject` removes trace headers until its last argument returns true, so `() => false` removes them all.
+  // endless trace. Remove all trace headers, even those that the app copied from another job's options. The
+  // last argument of `inject` tests whether the headers are small enough. `inject` drops trace headers until
+  // that test passes, so `() => false` drops them all.
   if (repeat) headers = sending.inject(existingHeaders, index, () => false);
   const isEmpty = Object.keys(headers ?? {}).length === 0;
   if (isEmpty && !existingHeaders) return options;

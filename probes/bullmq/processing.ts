@@ -71,8 +71,9 @@ export const moveToFailedWrapper = around<Job, [error: unknown]>({
 });
 
 /**
- * Wraps a worker's `emit`, to end an attempt's span on `completed`, and to run the app's `completed` and
- * `failed` listeners in the attempt's trace. A job that fails without an attempt gets its span here.
+ * Wraps a worker's `emit`. The wrapper ends an attempt's span on `completed`, and runs the app's `completed`
+ * and `failed` listeners in the attempt's trace. If a job fails without its processor having been called, the
+ * wrapper also creates the job's `process` span.
  */
 export function createWorkerEmitWrapper(
   messaging: MessagingTracing,

@@ -11,8 +11,8 @@ interface SentJob {
 }
 
 /**
- * Maps each child to the context of the job that it is running. The value is set by `ChildPool#retain`'s
- * wrapper, and cleared by `releaseWrapper`.
+ * Maps each child to the context of the job that it is running. The context is stored when `ChildPool#retain`
+ * hands out the child, and cleared when `ChildPool#release` takes the child back.
  */
 const attemptContexts = createSlot<Context | undefined>();
 

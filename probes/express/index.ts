@@ -26,8 +26,8 @@ const ERROR_HANDLER_ARITY = 4;
  * With the `middleware-spans` option, each middleware and handler gets a span. This probe requires the `http`
  * probe.
  *
- * To set options in code, call this factory, and export the result from `otel.instrumentation.mjs` or pass
- * it to `Instrumentation`.
+ * To set options in code, call this function with them. Then export the probe that it returns from
+ * `otel.instrumentation.mjs`, or pass that probe to Probewright's `Instrumentation` class.
  *
  * @example
  * import express from 'probewright/probes/express';
@@ -88,9 +88,9 @@ export default defineProbe({
       const request = args[requestIndex] as Request;
       const originalNext = args[requestIndex + 2] as Next;
       requestState.enterLayer(layer, request);
-      // Middleware that is mounted on a path, as in `app.use('/api', fn)`, may send the response itself. In
-      // that case, `enterMount` names the server span after the mount path. This is not done for error
-      // handlers, so that the span keeps the name of the route that failed.
+      // Middleware that is mounted on a path, as in `app.use('/api', fn)`, may send the response itself. If
+      // it does, `enterMount` names the server span after the mount path. An error handler's mount path is
+      // ignored, so that the span keeps the name of the route that failed.
       const mount = error === undefined ? requestState.getLayerMountTemplate(request) : undefined;
       const next = mount === undefined ? originalNext : requestState.call.enterMount(mount, originalNext);
       args[args.length - 1] = next;

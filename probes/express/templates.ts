@@ -75,8 +75,8 @@ export class Templates {
   }
 
   /**
-   * Joins `base` and `path`, and caches the last result for each `owner`. The template becomes a metric
-   * attribute, which is used as a map key. Reusing one string saves V8 from hashing it on every request.
+   * Joins `base` and `path` into a template, and caches the last template of each `owner`. Metrics use the
+   * template as a map key, and reusing the same string saves V8 from hashing it on every request.
    */
   #joinCached(owner: Layer | Route, base: string, path: Path, format: (path: Path) => string): string {
     let last = this.#lastJoined.get(owner);

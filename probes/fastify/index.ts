@@ -45,9 +45,8 @@ export default defineProbe({
     const { version, subscribe, guard, wrap } = attachment;
     const wrapRoute = createRouteWrapper({ wrap, guard, tracer, requestStates, framework });
 
-    // `attach` is called for one supported copy of Fastify, whose version is `version`. Every other copy in
-    // the process publishes on the same channel and may be unsupported, so skip instances of other major
-    // versions.
+    // The process may have several copies of Fastify, which all publish on this channel. Only the attached
+    // copy is known to be supported, so skip instances whose major version differs from its `version`.
     subscribe<{ fastify: Instance }>('fastify.initialization', ({ fastify }) => {
       if (parseMajor(fastify.version) !== parseMajor(version) || instances.has(fastify)) return;
       instances.add(fastify);

@@ -25,8 +25,8 @@ export function addProbeHook(wrap: Wrap, fastify: Instance, onRequest: (request:
     onRequest(request);
     return SYNC_THENABLE;
   };
-  // `addHook` is avoided because it adds a line to the output of `printPlugins`. `PRINTED_HOOK` and routes.ts
-  // recognize the hook by its function name, so the name is set in a way that a minifier cannot change.
+  // Push the hook directly, because Fastify's `addHook` would add a line to the output of `printPlugins`. The
+  // probe recognizes the hook by its function name, so set the name explicitly in case the code is minified.
   getOnRequestHooks(fastify).push(Object.defineProperty(hook, 'name', { value: PROBE_HOOK_NAME }));
   wrap(
     fastify,

@@ -28,9 +28,9 @@ interface Dependencies extends Pick<ProbeContext, 'wrap' | 'guard' | 'tracer'> {
 }
 
 /**
- * Returns a function that wraps a route's hooks, handler and error handlers, once per route. Each wrapped
- * function runs in its request's context. With the `middleware-spans` option, it also gets its own span (a
- * `Step`).
+ * Returns a function that wraps a route's hooks, handler and error handlers, once per route. Each hook or
+ * handler then runs in its request's context. With the `middleware-spans` option, each also gets its own
+ * span, which a `Step` object represents.
  *
  * Fastify builds lists of each route's hooks at start-up, including the hooks that plugins have added. The
  * wrappers are put into those lists when the route gets its first request. A plugin that inspects a route at
@@ -47,7 +47,7 @@ export function createRouteWrapper({ wrap, guard, tracer, requestStates, framewo
   /**
    * Arranges for `step` to end when its hook or handler has finished, which is when:
    * - a hook calls `done`,
-   * - a handler returns a value other than `undefined` or a thenable, or
+   * - a handler returns a value that is neither `undefined` nor a thenable, or
    * - a hook or handler returns a native promise, and that promise settles.
    *
    * If the hook or handler throws, `requestState.recordError` ends the step instead.

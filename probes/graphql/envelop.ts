@@ -11,10 +11,10 @@ interface Steps {
 }
 
 /**
- * Creates the wrapper for `envelop()`, which returns a `getEnveloped` function. The server calls
- * `getEnveloped` for each request to obtain Envelop's own `parse` and `validate`. Those two are wrapped as
- * well, because a plugin may make them fail with a cached error, without calling the traced functions of the
- * `graphql` package.
+ * Creates the wrapper for `envelop()`, which returns a `getEnveloped` function. For each request, the server
+ * calls `getEnveloped` to obtain Envelop's own `parse` and `validate` functions, which are wrapped here too.
+ * Tracing only the `graphql` package would miss some failures, because a plugin may answer with a cached
+ * error and never call that package.
  */
 export function createEnvelopWrapper(operations: Operations): Wrapper {
   const { delegateWrapper, cachedParseWrapper, cachedValidateWrapper } = operations;

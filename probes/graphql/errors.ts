@@ -14,8 +14,8 @@ import {
 } from './redaction.js';
 
 /**
- * The most errors of one result that are redacted here, which bounds the cost. Only the first error is
- * recorded on the span, but the later ones need redacting too, because the app may rethrow them.
+ * Only this many errors of a result are redacted here, to limit the cost. The span records just the first
+ * error, but the others are redacted too because the app may rethrow them.
  */
 const MAX_REDACTED_ERRORS = 20;
 const ERROR_CODE = /^[A-Z][A-Z0-9_]{0,63}$/;

@@ -1,6 +1,6 @@
-// Wraps `parse`, `validate` and the execute functions in the files that define them. The package's entry
-// points and `graphql()` itself import them from those files, so every server built on graphql-js is covered.
-// Yoga has its own executor and plugin system (Envelop), which are wrapped too.
+// Wraps `parse`, `validate` and the execute functions of graphql-js in the files that define them. The rest
+// of graphql-js imports the functions from those files, so every server built on it is traced. GraphQL Yoga
+// has its own executor and plugin system (Envelop), which are wrapped too.
 import { defineProbe } from 'probewright/probe';
 import { createEnvelopWrapper } from './envelop.js';
 import { Operations } from './operations.js';
@@ -55,7 +55,8 @@ export default defineProbe({
   load: (probe) => new Operations(probe),
 
   attach({ exports, wrap }, { state: operations }) {
-    // In version 17, `graphql()` takes these functions from `defaultHarness`.
+    // In version 17, `graphql()` calls the functions through the `defaultHarness` object, so they are wrapped
+    // there too.
     for (const holder of [exports, exports.defaultHarness ?? {}]) {
       if (holder.parse) wrap(holder, 'parse', operations.parseWrapper);
       if (holder.validate) wrap(holder, 'validate', operations.validateWrapper);

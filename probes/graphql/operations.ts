@@ -52,9 +52,9 @@ export class Operations {
   }
 
   /**
-   * Wraps an executor: `execute`, `subscribe` or a variant. If the result is a thenable other than a native
-   * promise, `thenable: true` makes the wrapper wait for it by calling its `then`. For a lazy thenable, the
-   * first `then` call starts the work, but graphql has already made that call.
+   * Wraps an executor: `execute`, `subscribe` or a variant. With `thenable: true`, the wrapper also waits for
+   * a result that is a non-native promise, by calling its `then`. Some thenables start their work when `then`
+   * is first called, but the wrapper cannot trigger that, because graphql has already called `then`.
    */
   readonly executeWrapper: Wrapper = follow({
     thenable: true,

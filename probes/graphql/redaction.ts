@@ -69,9 +69,8 @@ export function safeValidationMessage(error: GraphqlError): string | undefined {
 }
 
 /**
- * Handles an execution error that is known to be about the whole request, because it has no `path`. No
- * resolver threw such an error, so this function treats the message as graphql's and does not check the
- * stack.
+ * Handles an execution error that has no `path`, and so is about the whole request. Such an error cannot have
+ * come from one of the app's resolvers, so its message is always treated as graphql's.
  */
 export function safeRequestMessage(error: GraphqlError): string {
   return executionForms(String(error.message)) ?? '?';
@@ -80,8 +79,8 @@ export function safeRequestMessage(error: GraphqlError): string {
 /** Handles an error that a resolver or a scalar threw, or that graphql created for a field. */
 export function safeFieldMessage(error: GraphqlError): string | undefined {
   const known = executionForms(String(error.message));
-  // When graphql wraps an error from the app's custom scalar, it writes its own message but copies the
-  // scalar's stack. `errorOrigin` would attribute that error to the app, so redact it before that check.
+  // When graphql wraps an error from the app's custom scalar, the new error has graphql's message but the
+  // scalar's stack. `errorOrigin` reads the stack and would take it for the app's error, so handle it first.
   if (known !== undefined && error.originalError) return known;
   const origin = errorOrigin(error);
   // A string that a resolver throws is the app's own message.

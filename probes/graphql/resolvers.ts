@@ -4,13 +4,13 @@ import { getErrorType } from './errors.js';
 import type { Field, ResolveInfo, Resolver, ResolverArguments, Schema } from './library.js';
 import type { GraphqlContext } from './options.js';
 
-/** The context key for the number of spans that each field has had in the current operation. */
+/** The context key of a map that counts the spans of each field in the current GraphQL operation. */
 const SPAN_COUNTS = createContextKey('probewright graphql resolver spans');
 type SpanCounts = Map<string, number>;
 
 /**
- * Creates resolver spans. graphql has no hook around resolvers, so they are replaced with wrappers in the
- * schema itself while the `resolver-spans` option is on.
+ * Creates resolver spans. graphql has no hook around resolvers, so this class replaces the resolvers in the
+ * app's schema with wrappers while the `resolver-spans` option is on.
  */
 export class Resolvers {
   readonly #probe: GraphqlContext;

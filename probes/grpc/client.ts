@@ -18,8 +18,9 @@ import { watchResponseStreams } from './response-streams.js';
 const CALL_TYPES = ['Unary', 'ClientStream', 'ServerStream', 'BidiStream'];
 const SINGLE_RESPONSE_CALLS = ['UnaryCall', 'WritableStream'];
 /**
- * `make*Request` takes the path, the serializer and the deserializer first. The search for the app's callback
- * skips these arguments, two of which are functions too.
+ * The first three arguments of `makeUnaryRequest` and the other `make*Request` methods are the path, the
+ * serializer and the deserializer. They are skipped so that neither function is mistaken for the app's
+ * callback.
  */
 const FIXED_ARGUMENT_COUNT = 3;
 
@@ -32,7 +33,7 @@ const FIXED_ARGUMENT_COUNT = 3;
  * other objects mainly preserve the context.
  */
 export function createClientHooks(tracing: GrpcTracing, { guard }: Pick<ProbeContext, 'guard'>) {
-  // For each object that makes up a call, the context to restore when grpc-js resumes work on it.
+  // Maps each of the objects listed above to the context to restore when grpc-js resumes work on that object.
   const scopes = createSlot<Context>();
   const calls = createSlot<GrpcClientCall>();
   const inScope = around<object>({ before: (owner) => scopes.get(owner) });
@@ -95,8 +96,8 @@ export function createClientHooks(tracing: GrpcTracing, { guard }: Pick<ProbeCon
     (call: GrpcClientCall, resolvingCall: ResolvingCall, headers: Metadata) => {
       call.respond((key) => headers.get(key));
       // grpc-js delays an OK status until the app has read every message, which may never happen. So the span
-      // also ends when HTTP/2 trailers with an OK status arrive. At that moment, the call can still fail,
-      // for example if the app cancels it. Waiting for `setImmediate` lets such a failure end the span first.
+      // also ends when HTTP/2 trailers with an OK status arrive. The call can still fail right after the
+      // trailers, for example if the app cancels it. `setImmediate` lets such a failure end the span first.
       const stream = findHttp2Stream(resolvingCall);
       if (!stream) return;
       call.operation.listen(stream, 'trailers', (trailers: IncomingHttpHeaders) => {
@@ -165,8 +166,8 @@ export function createClientHooks(tracing: GrpcTracing, { guard }: Pick<ProbeCon
     },
 
     // A call that waits for a connection resumes (in `doPick`) in the context of the call that opened the
-    // connection. Restore the waiting call's own context, so that a token request made by its credentials
-    // belongs to the right trace.
+    // connection. Restore the waiting call's own context. Its credentials may then fetch an access token, and
+    // that request must belong to the waiting call's trace.
     'build/src/load-balancing-call.js'({ exports, wrap }: Attachment) {
       const remember = around<object>({ before: (attempt) => scopes.set(attempt, context.active()) });
       wrap(exports.LoadBalancingCall.prototype, 'start', remember, { whileDisabled: true });

@@ -43,7 +43,7 @@ export class Bases {
     const depth = segments.length - splitSegments(remainingPath).length;
     if (depth <= 0) return undefined;
     const stripped = segments.slice(0, depth);
-    // The segment indexes that can be reached from the start by consuming whole bases.
+    // `starts` collects each index `i` for which `stripped.slice(0, i)` is a sequence of known bases.
     const starts = [0];
     for (let end = 1; end <= Math.min(depth, MAX_DEPTH); end++) {
       const endsBase = starts.some((start) => this.#known.has(stripped.slice(start, end).join('/')));

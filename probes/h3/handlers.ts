@@ -42,8 +42,8 @@ export class Handlers {
   /** The path that each request had when it first reached h3, keyed by `ServerCall`. */
   readonly #originalPaths = createSlot<string>();
   /**
-   * Maps an h3 event to the `ServerCall` of its request. `#findPosition` stores only the events that it
-   * recognises as the incoming request, since a handler can also create an event to fetch another path.
+   * Maps the h3 event of an incoming request to the request's `ServerCall`. A handler can also create an
+   * internal event to fetch another path, and `#findPosition` does not store such an event here.
    */
   readonly #calls = createSlot<ServerCall>();
 
@@ -81,9 +81,8 @@ export class Handlers {
   }
 
   /**
-   * Creates the wrapper for a middleware that is mounted on the path `route`. Omit `route` for h3 version 1.
-   * That version strips the mount path from the request's path, so the `prefix` that `#findPosition` returns
-   * already includes the mount path.
+   * Creates the wrapper for a middleware that is mounted on the path `route`. Omit `route` for h3 version 1,
+   * where the mount path is already part of the `prefix` that `#findPosition` returns.
    */
   createMiddlewareWrapper(handler: Handler, route = '/'): Wrapper {
     return followHandler<HandlerArguments>(this.#tracer, {
@@ -95,9 +94,10 @@ export class Handlers {
         const mount = join(prefix, route);
         if (mount === '/') return { call, step, onReturn: asError };
 
-        // `enterMount` makes `mount` the span's route, and `leave` undoes that when the middleware passes the
-        // request on. `leave` runs twice if the middleware calls `next` and then returns nothing. The second
-        // run must do nothing, or it could erase the route of a later middleware that has responded.
+        // `enterMount` makes `mount` the span's route. If the middleware passes the request on, `leave`
+        // undoes that change. `leave` is called twice if the middleware calls `next` and then returns
+        // nothing. The second call must do nothing, or it could erase a route that a later middleware has
+        // set.
         let leaveMount: (() => void) | undefined = call.enterMount(mount, () => {});
         const leave = () => {
           leaveMount?.();

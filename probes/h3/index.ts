@@ -1,6 +1,6 @@
-// The `http` probe creates the server span, and this probe adds the route and errors to it. h3 has no hook
-// around handlers that works without a plugin, so the probe wraps each handler and middleware as the app
-// registers it: through `createApp` and `createRouter` in version 1, and on the `H3` class in version 2.
+// The `http` probe creates the server span, and this probe adds the route and errors to it. Running code
+// around h3's handlers would normally take a plugin. Instead, this probe wraps each handler and middleware as
+// the app registers it: through `createApp` and `createRouter` in version 1, and the `H3` class in version 2.
 import { defineProbe, FrameworkTracing, frameworkOptions } from 'probewright/probe';
 import { Handlers } from './handlers.js';
 import { traceVersion1 } from './version-1.js';
@@ -14,8 +14,8 @@ const VERSION_2 = { package: 'h3', versions: '>=2.0.1 <3' };
  * `middleware-spans` option, each middleware and handler gets a span. This probe requires the `http` probe.
  * Apps and routers that are created while this probe is disabled are not traced.
  *
- * To set options in code, call this factory, and export the result from `otel.instrumentation.mjs` or pass
- * it to `Instrumentation`.
+ * To set options in code, call this function with them. Then export the probe that it returns from
+ * `otel.instrumentation.mjs`, or pass that probe to Probewright's `Instrumentation` class.
  *
  * @example
  * import h3 from 'probewright/probes/h3';

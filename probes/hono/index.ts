@@ -14,9 +14,9 @@ import { getCaughtError, type Handler, isEntry, type Route, unwrapHandler } from
 
 const HONO = { package: 'hono', versions: '>=4.0.0 <6' };
 
-// Hono's entry points, besides the main one, that export a router or an app class. The probe targets entry
-// points because the agent can miss the files that define the routers. When an older Node loads an ES module
-// with `require`, the agent sees only that module, and not the files that it imports.
+// Hono's secondary entry points that export a router or an app class. The probe targets entry points because
+// the agent can miss the files that define the routers: when an older Node loads an ES module with `require`,
+// the agent sees that module but not its imports.
 const ENTRY_POINTS = [
   'preset/tiny.js',
   'preset/quick.js',
@@ -28,8 +28,8 @@ const ENTRY_POINTS = [
  * `middleware-spans`, each middleware and handler gets a span. It requires the `http` probe and
  * `@hono/node-server`, and traces only routes that are added while it is enabled.
  *
- * To set options in code, call this factory, and export the result from `otel.instrumentation.mjs` or pass
- * it to `Instrumentation`.
+ * To set options in code, call this function with them. Then export the probe that it returns from
+ * `otel.instrumentation.mjs`, or pass that probe to Probewright's `Instrumentation` class.
  *
  * @example
  * import hono from 'probewright/probes/hono';

@@ -13,8 +13,8 @@ import { traceServers, wrapServerSubclass } from './server.js';
  * with trace context propagation. Its options also apply to HTTP/2, `fetch` and undici. The web framework
  * probes require this probe.
  *
- * To set options in code, call this factory, and export the result from `otel.instrumentation.mjs` or pass
- * it to `Instrumentation`.
+ * To set options in code, call this function with them. Then export the probe that it returns from
+ * `otel.instrumentation.mjs`, or pass that probe to Probewright's `Instrumentation` class.
  *
  * @example
  * import http from 'probewright/probes/http';

@@ -126,9 +126,9 @@ export function traceServers({ wrap, guard }: Attachment, http: typeof Http, tra
         if (!threw && event !== 'finish' && event !== 'close') return;
         const call = callsByResponse.get(response);
         if (!call) return;
-        // If a listener threw, the error may become an uncaught exception. `interrupted` remembers this
-        // request, so that the exception can be recorded on its span. For the same reason, the span is then
-        // left open, unless this is the `close` event.
+        // An error that a listener threw may become an uncaught exception, which should be recorded on this
+        // request's span. So `interrupted` remembers the request, and the span stays open unless the event is
+        // `close`.
         if (threw) tracing.interrupted(call);
         if (threw && event !== 'close') return;
         const socket = response.req?.socket;
@@ -136,9 +136,9 @@ export function traceServers({ wrap, guard }: Attachment, http: typeof Http, tra
         // `errored` is set if the app destroyed the response with an error. `stream.pipeline` does that when
         // the stream that it pipes into the response fails.
         if (event === 'close' && response.errored) call.recordError(response.errored);
-        // Passing `true` marks the response as aborted. After `finish` the span has already ended, so `close`
-        // takes effect only for an unfinished response. The socket is checked too, because Node emits
-        // `finish` even when the last write has failed.
+        // Passing `true` marks the response as aborted. A `close` event means an abort, because a complete
+        // response has already ended its span on `finish`, and a second `end` is ignored. A socket error also
+        // means an abort, because Node emits `finish` even when the last write has failed.
         call.end(event === 'close' || Boolean(socket?.errored));
       },
     }),

@@ -57,9 +57,9 @@ export function createClientTracer(
   });
 
   /**
-   * Ends the span when the app itself closes or destroys the stream: as timed out if the stream has emitted
-   * `timeout`, and otherwise as cancelled. If the app destroys the stream with an error and there was no
-   * timeout, `onStreamEvent` records the error instead.
+   * Ends the span when the app itself closes or destroys the stream. The span fails with a timeout if the
+   * stream has emitted `timeout`. Otherwise it is cancelled, unless the app passed an error to `destroy`,
+   * which is left for `onStreamEvent` to record.
    */
   function onCloseOrDestroy(stream: Stream, error?: unknown): void {
     // Node also calls `close` and `destroy`, after the peer has closed the stream or the connection is lost.

@@ -37,7 +37,7 @@ export class Calls {
    */
   readonly #byPipeline = createSlot<(RedisCall | undefined)[]>();
 
-  /** Per client, the calls that had no reply when the connection closed, and that will not be resent. */
+  /** For each client, the calls that were still waiting for a reply when its connection closed. */
   readonly #unanswered = createSlot<RedisCall[] | undefined>();
 
   constructor(redis: RedisTracing) {

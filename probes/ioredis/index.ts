@@ -19,8 +19,8 @@ import type { Client, Command, Pipeline } from './library.js';
  * Traces `ioredis` and `iovalkey`, including Cluster and Sentinel: a span and a duration metric for each
  * command, pipeline or transaction. Values in commands are redacted by default.
  *
- * To set options in code, call this factory, and export the result from `otel.instrumentation.mjs` or pass
- * it to `Instrumentation`.
+ * To set options in code, call this function with them. Then export the probe that it returns from
+ * `otel.instrumentation.mjs`, or pass that probe to Probewright's `Instrumentation` class.
  *
  * @example
  * import ioredis from 'probewright/probes/ioredis';
@@ -94,8 +94,8 @@ function createScriptWrapper(redis: RedisTracing, calls: Calls): Wrapper {
     callback: true,
     start(_, [container]) {
       if (!container.isPipeline) return redis.startAttempts();
-      // In a pipeline, `execute` only queues the script, and `calls` creates the span. Run `execute` in
-      // `clientContext`, where commands get no spans, so that a retry with EVAL does not add a second span.
+      // In a pipeline, `execute` only queues the script, whose span the `Calls` object creates. A retry with
+      // EVAL must not add a second span, so `execute` runs in `clientContext`, where commands get no spans.
       return { context: redis.clientContext(), settle: () => calls.onCommandQueued(container) };
     },
   });

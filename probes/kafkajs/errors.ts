@@ -41,15 +41,15 @@ export const errors = {
   safeMessage: (error: Error) =>
     hasFixedText(unwrap(error as KafkaError), error.message) ? error.message : forms(error.message),
   // When the app's message handler throws, kafkajs wraps the app's error in an error with the same message.
-  // kafkajs did not write that text, so `safeMessage` is skipped for the outer error. If the agent redacts
-  // the inner error's message, it uses the redacted text for the outer error too.
+  // The app wrote that text, so `safeMessage` is skipped. If the agent redacts the message of the app's
+  // error, the wrapping error is exported with the redacted text too.
   keepsMessage: (error: Error) => getWrappedError(error as KafkaError)?.message === error.message,
 };
 
 /**
- * Returns the value of the `error.type` attribute. For an error code from the broker, this is the code's
- * name. If kafkajs's retry logic has wrapped some other error, it is the inner error's name. Otherwise it is
- * `undefined`.
+ * Returns the value of the `error.type` attribute. If the broker sent an error code, the value is that code's
+ * name. For any other error that kafkajs has wrapped, the value is the innermost error's name. In the
+ * remaining cases the function returns `undefined`.
  */
 export function errorType(error: KafkaError): string | undefined {
   const { name, type } = unwrap(error);

@@ -16,8 +16,8 @@ const CONSUMER = 'src/consumer/index.js';
  * `eachBatch`. The trace context travels in the message headers. A message's key is recorded if it is text,
  * unless the `capture-keys` option is false.
  *
- * To set options in code, call this factory, and export the result from `otel.instrumentation.mjs` or pass
- * it to `Instrumentation`.
+ * To set options in code, call this function with them. Then export the probe that it returns from
+ * `otel.instrumentation.mjs`, or pass that probe to Probewright's `Instrumentation` class.
  *
  * @example
  * import kafkajs from 'probewright/probes/kafkajs';

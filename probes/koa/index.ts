@@ -1,8 +1,7 @@
-// The `http` probe creates the server span, and this probe adds the route and errors to it. That requires
-// wrapping the middleware functions. But some apps search lists such as `app.middleware` for a function that
-// they added, and would not find it if it were replaced with a wrapper. So the probe leaves the lists
-// unchanged, and substitutes the wrappers only where a list is read: in Koa's `callback`, the router's
-// `match` and `koa-mount`.
+// The `http` probe creates the server span, and this probe adds the route and errors to it by wrapping the
+// middleware functions. Some apps search lists such as `app.middleware` for a function that they added, and
+// would not find it if a wrapper had replaced it. So the probe leaves those lists unchanged, and substitutes
+// the wrappers where the lists are read: in Koa's `callback`, the router's `match` and `koa-mount`.
 import { type Attachment, around, defineProbe, FrameworkTracing, frameworkOptions } from 'probewright/probe';
 import {
   type Application,

@@ -55,8 +55,8 @@ export function getExplicitStatus({ res, response }: Context): number | undefine
 
 /**
  * Whether `error` only means that the client disconnected. Koa reports a disconnect as an app error, using
- * the error in `socket.errored`. A response body stream that fails also puts its error in `socket.errored`,
- * but that is a real failure. The two cases differ in that only the stream's error is also in `res.errored`.
+ * the error in `socket.errored`. If a response body stream fails, its error is in both `socket.errored` and
+ * `res.errored`. That is a real failure, so the result is then false.
  */
 export function isConnectionError({ req, res }: Context, error: unknown): boolean {
   return error === req.socket?.errored && error !== res.errored;

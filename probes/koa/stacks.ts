@@ -135,12 +135,10 @@ export class Stacks {
 }
 
 /**
- * Uses `template`, the path on which a middleware is mounted, as the span's `http.route`, unless the
- * middleware passes the request on without handling it. Returns the `next` to give to the middleware.
- *
- * Koa sends the response only after all middleware has run, so a middleware may set a response and still call
- * `next`. Calling `next` therefore counts as passing the request on only if the middleware has not changed
- * the response status.
+ * Sets the span's `http.route` to `template`, the path on which a middleware is mounted. Returns the `next`
+ * function to give to the middleware. Calling that function undoes the change of route, unless the middleware
+ * has changed the response status. A changed status shows that the middleware has handled the request: in
+ * Koa, a middleware may set a response and still call `next`.
  */
 function enterMount(call: ServerCall, context: Context, template: string, next: Next): Next {
   const status = getExplicitStatus(context);

@@ -32,8 +32,8 @@ export default defineProbe({
 
   attach({ exports: { Protocol, McpServer, StdioServerTransport }, wrap }, { state: tracing }) {
     // A stdio server's stdout carries the protocol, so `reserveStdout` makes the console exporters write to
-    // stderr instead. It is called as soon as `StdioServerTransport` loads, because the MCP client also
-    // parses anything that is printed before the transport starts.
+    // stderr instead. Do not wait for the transport to start: the MCP client would also try to parse anything
+    // that was printed before then.
     if (StdioServerTransport) reserveStdout();
     if (McpServer) {
       wrap(McpServer.prototype, 'executeToolHandler', toolHandlerWrapper, { whileDisabled: true });

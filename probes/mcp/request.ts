@@ -126,9 +126,9 @@ export class McpRequest {
 
   recordError(error: unknown): void {
     this.#hasRecordedError = true;
-    // `safeMessage` redacts the error messages that the app did not write. On the client side, that is every
-    // message, because errors come from the MCP SDK or the remote peer. On the server side, it is only the
-    // messages of the SDK's validation errors.
+    // Apply `safeMessage` to redact an error message that the app did not write. On a client, every error
+    // comes from the MCP SDK or the remote peer. On a server, only the SDK's validation errors are redacted
+    // this way.
     const isFromSdk = this.#side === this.#tracing.client || isValidationError(error);
     this.#operation.fail({ error, safeMessage: isFromSdk ? safeMessage : undefined });
   }
@@ -146,9 +146,9 @@ export class McpRequest {
    * never return after a cancellation.
    */
   endOnAbort(signal: AbortSignal): void {
-    // If the handler hangs, this `McpRequest` could be garbage-collected before the abort, because `onAbort`
-    // gives the signal no strong reference to the listener. Store the request on the signal to keep it alive.
-    // This does not leak, because each request has its own signal, and the two are freed together.
+    // `onAbort` links the signal to the listener only weakly. If the handler hangs, this `McpRequest` could
+    // therefore be garbage-collected before the abort. Storing it on the signal keeps it alive for as long as
+    // the signal, which belongs to this request alone.
     requestsBySignal.set(signal, this);
     if (signal.aborted) this.endFailed('cancelled');
     else this.#operation.onAbort(signal, () => this.endFailed('cancelled'));

@@ -67,9 +67,8 @@ export const createSendWrapper = (tracing: McpTracing): Wrapper =>
         context: traced.context,
         settle(failed, outcome) {
           if (!failed) return traced.endWithResult(outcome as Result);
-          // If the caller aborts the request, the SDK rejects with a timeout error. A deliberate abort should
-          // not fail the span, so check the signal. An abort by `AbortSignal.timeout()` is a real timeout,
-          // and does fail the span.
+          // The MCP SDK reports an aborted request as a timeout error, so check the signal to tell the two
+          // apart. An abort does not fail the span, unless it comes from `AbortSignal.timeout()`.
           const { aborted, reason } = options?.signal ?? {};
           if (aborted && reason?.name !== 'TimeoutError') return traced.end();
           traced.fail(outcome, getErrorCode(outcome));

@@ -16,8 +16,8 @@ const EXECUTION = createContextKey('probewright mongodb execution');
 
 /**
  * For each driver session, whether its latest cursor is a change stream or tailable cursor. Such a cursor
- * polls with `getMore` indefinitely, and the polls are not traced. The session stands for the cursor here,
- * because the driver creates a separate session for each cursor unless the app passes its own session.
+ * polls with `getMore` indefinitely, and the polls are not traced. A session usually identifies one cursor,
+ * because the driver creates a session for each cursor unless the app passes its own.
  */
 const hasEndlessCursor = createSlot<boolean>();
 
@@ -62,9 +62,9 @@ export class Execution implements Followed {
   }
 
   /**
-   * Handles the operation's own command, which is the first command with a session after `select` has
-   * recorded the server. Starts the span, unless the command is `endSessions` or polls a change stream or
-   * tailable cursor. Later commands are ignored.
+   * Starts the span for the operation's own command: the first command that has a session and is sent after
+   * `select` has been called. Later commands are ignored. There is no span for `endSessions`, or for a poll
+   * of a change stream or tailable cursor.
    *
    * With older drivers, the probe calls this method twice for a command: from the driver's `Server.command`,
    * and then from its `Connection.command`. The second call may run in another operation's context, and so

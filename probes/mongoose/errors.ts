@@ -7,9 +7,10 @@ import { around, mongoErrors, redactMongoMessage, type Wrap } from 'probewright/
 export const errors: typeof mongoErrors = {
   ...mongoErrors,
   packages: ['mquery', 'mpath'],
-  // In a minified app, the base class `MongooseError` has another name and cannot be matched. An error's
-  // `name` property survives minification, so this list also has the names of errors that may quote the app's
-  // data.
+  // These patterns are compared with an error's `name` property and with the names of its class and base
+  // classes. `Mongoose*Error` normally matches the base class `MongooseError`, but a minifier renames
+  // classes. The `name` property survives minification, so errors that may quote the app's data are also
+  // listed by name.
   classes: [
     ...(mongoErrors.classes ?? []),
     'Mongoose*Error',

@@ -9,8 +9,9 @@ export interface Model {
 type Describe<This> = (self: This, args: unknown[]) => [Model | undefined, operation: string | undefined];
 
 /**
- * Returns a function that creates span wrappers for Mongoose methods. The spans are `INTERNAL` and have no
- * `db.system.name`, so that a backend counts only the driver's commands as database calls.
+ * Returns a function that creates span wrappers for Mongoose methods. Mongoose sends its commands through the
+ * MongoDB driver, which gets spans of its own. So that a backend does not count each database call twice, the
+ * Mongoose spans are `INTERNAL` and have no `db.system.name`.
  */
 export function createWrapperFactory(tracer: Tracer) {
   return <This>(describe: Describe<This>): Wrapper =>

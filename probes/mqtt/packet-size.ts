@@ -29,7 +29,10 @@ export function fitsPacketSizeLimit(
   return PACKET_OVERHEAD_BYTES + contentSize <= limit;
 }
 
-/** Returns an upper bound on the encoded size of a value in bytes. `name` is set for a user property. */
+/**
+ * Returns an upper bound on the encoded size of `value`, in bytes. If `value` belongs to an MQTT user
+ * property, `name` is that property's name.
+ */
 function estimateSize(value: unknown, name = ''): number {
   if (Array.isArray(value)) return value.reduce((sum, item) => sum + estimateSize(item, name), 0);
   const isBytes = ArrayBuffer.isView(value) || value instanceof ArrayBuffer;

@@ -17,7 +17,7 @@ export function createPublishWrapper(messaging: MessagingTracing): Wrapper {
       const [topic, payload, third, fourth] = args;
       const [appOptions, done] = typeof third === 'function' ? [undefined, third] : [third, fourth];
       if (done && typeof done !== 'function') return undefined;
-      // This copy lacks any inherited properties of the app's options, but MQTT.js ignores those anyway.
+      // Copying the app's options is safe: the copy lacks only inherited properties, which MQTT.js ignores.
       const options = { ...appOptions };
       const name = getTopicName(topic);
       const headers = options.properties?.userProperties ?? undefined;
@@ -41,9 +41,9 @@ export function createPublishWrapper(messaging: MessagingTracing): Wrapper {
       }
       // The span should end when MQTT.js calls back, so add an empty callback if the app passed none. No
       // callback is added in two cases, because it would change how MQTT.js behaves:
-      // - While the client is disconnecting, MQTT.js would pass its error to the callback and not emit
-      //   `error`.
-      // - At QoS 0, MQTT.js would add a `drain` listener for every message while the socket's buffer is full.
+      // - While the client is disconnecting, a callback would stop MQTT.js from emitting its `error` event.
+      // - At QoS 0, a callback would make MQTT.js add a `drain` listener for every message that is published
+      //   while the socket's buffer is full.
       const isAcknowledged = options.qos === 1 || options.qos === 2;
       const callback = done || (isAcknowledged && !client.disconnecting ? ignore : undefined);
       args.splice(2, args.length, options);

@@ -83,9 +83,9 @@ export default defineProbe({
     });
     wrap(exports, 'createQuery', created);
 
-    // mysql never calls `Query.prototype.end` on a connection's queued queries in two cases: after
-    // `destroy()`, and when the connection is lost while no queued query has a callback. End the spans of
-    // those queries here.
+    // A span normally ends in `Query.prototype.end`, but mysql can abandon queued queries without calling
+    // that method. It does so after `destroy()`, and when the connection is lost and none of the queued
+    // queries has a callback. End the spans of those queries here.
     const failAll = around<Connection>({
       before({ _protocol: protocol }, [error]) {
         for (const waiting of protocol._queue) TracedQuery.of(waiting)?.end(true, error);

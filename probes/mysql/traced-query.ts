@@ -13,9 +13,8 @@ import { describeServer, getParameters, type Query, type Source } from './librar
 const tracedQueries = createSlot<TracedQuery>();
 
 /**
- * The methods of `SqlTracing` that `TracedQuery` uses. `TracedQuery.end` can call `start` even while the
- * probe is disabled, when no span must be created. So `start` must be wrapped with the probe's `guard`, which
- * skips the call while the probe is disabled.
+ * The methods of `SqlTracing` that `TracedQuery` uses. The `start` that is passed in must do nothing while
+ * the probe is disabled, because `TracedQuery.end` may still call it then.
  */
 type Tracing = Pick<SqlTracing, 'start' | 'withComment'>;
 

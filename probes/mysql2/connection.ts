@@ -49,9 +49,9 @@ export function traceConnections(prototype: object, hooks: Hooks): void {
   wrap(prototype, 'format', createFormatWrapper(sql));
   wrap(prototype, 'prepare', createPrepareWrapper(hooks));
 
-  // Besides tracking `changeUser`, this wrapper creates the connection's `Session` on its first call. The
-  // session must copy the database name from the config before anything changes the config. That is ensured
-  // because mysql2 already calls `addCommand` in the connection's constructor.
+  // This wrapper also creates the connection's `Session`, which must copy the database name from
+  // `connection.config` before anything changes it. The wrapper runs early enough, because mysql2 calls
+  // `addCommand` in the connection's constructor.
   wrap(prototype, 'addCommand', around({ before: trackChangeUser }));
   // When a connection fails, mysql2 notifies only the commands that have a callback. The spans of the other
   // commands would stay open, so end all of the connection's open spans here.
@@ -139,7 +139,8 @@ export function traceCommands(prototype: object, { wrap }: Hooks): void {
 
   wrap(prototype, 'emit', commandEvents, { whileDisabled: true });
 
-  // End the span when the stream closes. After a `destroy()`, mysql2 reads the remaining rows late or never.
+  // End the span when the result stream closes. If the app destroys the stream, mysql2 reads the remaining
+  // rows late or never, so the span cannot wait for the command to finish.
   const endWithStream = around({
     after(command, _args, stream, threw) {
       const traced = TracedQuery.of(command);

@@ -60,8 +60,8 @@ export class TracedQuery implements Followed {
     if (threw) {
       this.end(true, outcome);
     } else if (this.#isRefused) {
-      // The connection was closing, so mysql2 rejected the command. Without a callback, mysql2 emits that
-      // error on the connection and not on the command. Nothing would end the span later, so end it now.
+      // The connection was closing, so mysql2 rejected the command. If the app gave no callback, mysql2 emits
+      // the error on the connection, and the command emits no event that would end the span. So end it now.
       this.end(true);
     } else if (!tracedQueries.get(outcome)) {
       tracedQueries.set(outcome as Command, this);

@@ -1,9 +1,9 @@
 import { messageForms } from 'probewright/probe';
 
 /**
- * Returns the start of an error message that matches one of these templates, with `?` in place of the rest.
- * Returns `undefined` if no template matches. The templates match no user data. They cover JetStream and
- * versions 2 and 3 of the NATS client.
+ * Redacts an error message of JetStream, or of version 2 or 3 of the NATS client. Each line below is a
+ * template for text that contains no user data. If the message starts with such text, `redact` keeps that
+ * text and replaces the rest with `?`. Otherwise it returns `undefined`.
  */
 const redact = messageForms(`
   {503|TIMEOUT|CANCELLED|DISCONNECT|CONNECTION_CLOSED|CONNECTION_DRAINING|MAX_PAYLOAD_EXCEEDED}

@@ -32,9 +32,8 @@ export type Send = [subject: string, data?: string | Uint8Array, options?: SendO
 
 // An outgoing message passes through up to four wrapped methods, such as JetStream's `publish`, then the
 // connection's `request` and `publish`, then `ProtocolHandler.publish`. The outermost wrapper starts the
-// span, and stores an `Outgoing` in the context under this key. The wrapper of `ProtocolHandler.publish`
-// finds it there and adds the trace headers, because only that wrapper knows the final headers and the size
-// limit.
+// span, and stores an `Outgoing` in the context under this key. The innermost wrapper reads the `Outgoing`
+// and adds the trace headers, because the final headers and the size limit are known only at that point.
 const OUTGOING = createContextKey('probewright nats outgoing message');
 
 /** A message that is being sent, and its producer span. */
@@ -90,12 +89,13 @@ function startResponse(state: State, message: Msg, options: SendOptions | undefi
 }
 
 /**
- * Returns the parent context for the span of a response. That span belongs under the `process` span, which
- * covers the app's handling of the request. `contexts.context` is the context of the `process` span.
+ * Returns the parent context for the span of a response. The response belongs under the `process` span, which
+ * covers the app's handling of the request and is active in `contexts.context`.
  *
- * Normally the app responds within the `process` span, so the active context is returned. In two cases the
- * app does not, and `contexts.context` is returned instead: the app responds from the body of a `for await`
- * loop (whose context is `contexts.loop`), or from outside the request's trace, as a work queue does.
+ * Normally the active context is already inside the `process` span, and is returned. `contexts.context` is
+ * returned instead in two cases:
+ * - The app responds from the body of a `for await` loop, whose context is `contexts.loop`.
+ * - The app responds from outside the request's trace, for example from a work queue.
  */
 function findResponseParent(contexts: ProcessContexts | undefined): Context | undefined {
   if (!contexts) return undefined;

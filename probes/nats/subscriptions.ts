@@ -36,9 +36,9 @@ export function traceSubscriptions(
  * Whether a message is for the NATS client's own use: a reply to a request, a JetStream message that the app
  * has not consumed yet, or a status message.
  *
- * A status message is recognised by `headers.code`, which must be checked before `isInbox` is called. The
- * status messages that the client creates itself, such as for missed heartbeats, have no `publisher`, and
- * `isInbox` throws without one.
+ * A status message has a `headers.code`. That check must come before the call to `isInbox`, which throws if
+ * `publisher` is missing. A status message that the client creates itself, as for a missed heartbeat, has no
+ * `publisher`.
  */
 function isLibraryMessage(
   { requestSubject }: Subscription,

@@ -14,8 +14,8 @@ export function watchAdapter({ wrap, findCall }: Tools, adapter: Adapter): void 
         const call = findCall(args[0]);
         if (!call) return undefined;
         // On Express, Nest registers middleware and the not-found handler as routes, so the `express` probe
-        // has just recorded their path as `http.route`. Clear that route. The request then has no route,
-        // even if a controller matched the path earlier and declined because of its API version or host.
+        // has just recorded their path as `http.route`. Clear it. No earlier route is restored, such as that
+        // of a controller that matched the path but not the request's API version or host.
         if (isExpress) call.setRoute(undefined);
         if (typeof path === 'string') args[2] = call.enterMount(path, args[2]);
         // Run the function in the request's context, which an earlier middleware may have lost. On Fastify,

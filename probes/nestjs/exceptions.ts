@@ -9,9 +9,9 @@ type ProxyArguments = [callback: unknown, exceptionsHandler: object];
  * Records each error on the server span before Nest's exception filters turn it into a response. Express and
  * Fastify never see these errors, so their probes cannot record them.
  *
- * @param platformHandlers A set in which this function collects Nest's `ExceptionsHandler` objects for errors
- *   that Express or Fastify raises. Those handlers receive an error only after Nest has converted it, so the
- *   probe records nothing when they run. `recordPlatformError` records the original error instead.
+ * @param platformHandlers This function adds to the set each Nest `ExceptionsHandler` that handles errors
+ *   raised by Express or Fastify. Such a handler sees an error only after Nest has converted it, so the probe
+ *   ignores the handler, and records the original error in `recordPlatformError`.
  */
 export function watchExceptions(
   { wrap, findCall }: Tools,

@@ -27,9 +27,9 @@ export default defineProbe({
 
   load: (probe) => ({
     framework: new FrameworkTracing(probe),
-    // `watchExceptions` collects here the `ExceptionsHandler` objects that Nest uses for errors from Express
-    // or Fastify. Those handlers receive an error only after Nest has converted it. The probe records the
-    // original error earlier, so it records nothing when one of them runs.
+    // The Nest `ExceptionsHandler` objects that handle errors raised by Express or Fastify. `watchExceptions`
+    // fills this set, and records nothing when one of these handlers runs. They receive only an error that
+    // Nest has converted, and the probe has already recorded the original.
     platformHandlers: new WeakSet<object>(),
   }),
 

@@ -1,6 +1,6 @@
-// Wraps `create` on the SDK's `Completions`, `Responses` and `Embeddings` resource classes, which helpers
-// such as `stream()` and `parse()` also call. chat.ts, responses.ts and embeddings.ts map each API's requests
-// and responses to the GenAI semantic conventions.
+// Wraps the `create` method of the OpenAI SDK's `Completions`, `Responses` and `Embeddings` classes. Helpers
+// such as `stream()` and `parse()` call `create`, so they are traced too. chat.ts, responses.ts and
+// embeddings.ts map each API's requests and responses to the GenAI semantic conventions.
 import { defineProbe, followApiPromise, ModelTracing, modelErrors, modelOptions } from 'probewright/probe';
 import { chat } from './chat.js';
 import { embeddings } from './embeddings.js';

@@ -35,7 +35,7 @@ export default defineProbe({
   id: 'pg',
   group: 'databases',
   description: 'Traces node-postgres clients and pools, including cursors and streams.',
-  // The ES module entry point only re-exports these CommonJS files.
+  // pg's ES module entry point needs no target of its own, because it only re-exports the CommonJS code.
   targets: [
     { package: 'pg', versions, file: 'lib/index.js' },
     { package: 'pg', versions, file: PARAMETERS },

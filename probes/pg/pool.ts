@@ -19,7 +19,7 @@ interface Pool {
 
 const POOLED = createContextKey('probewright pooled query');
 const endpoints = createSlot<Endpoint>();
-/** The context of each entry in a pool's queue of callers that wait for a connection. */
+/** Maps each entry of a pool's `_pendingQueue` to the context of the caller that waits for a connection. */
 const waiters = createSlot<Context>();
 
 /** Passed through the context from `Pool.query` to the `Client.query` call that runs the same query. */

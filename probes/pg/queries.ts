@@ -86,7 +86,8 @@ export function moveCallbackLast(args: QueryArguments): void {
   while (args.length > 1 && !args.at(-1)) args.pop();
   const { callback } = args[0] as QueryConfig;
   if (typeof callback !== 'function' || typeof args.at(-1) === 'function') return;
-  // Copy the config, because older versions of pg would overwrite its `callback` with the wrapped one.
+  // Copy the config, because older versions of pg assign the callback argument to `config.callback`, which
+  // would modify the app's object.
   args[0] = copyConfig(args[0], {});
   args[2] = callback;
 }
@@ -102,9 +103,9 @@ const createEndWrapper = (failed: boolean) =>
       const call = calls.get(query);
       // pg defers an error from parsing a row until the query finishes.
       const parseError = query._canceledDueToError;
-      // An error's message is redacted according to the package that created the error, which is read from
-      // the stack trace. pg is about to replace that stack trace, so call `errorOrigin` now to cache the
-      // package. Otherwise an error from the app's type parser or `toPostgres` method would look like pg's.
+      // Redaction depends on which package created an error, and `errorOrigin` reads that from the stack
+      // trace and caches it. Call it now, before pg replaces the stack trace. Otherwise an error that the
+      // app threw, for example in a type parser, would look like an error of pg.
       if (failed) errorOrigin(parseError || error);
       call?.settle(failed || Boolean(parseError), parseError || error);
       return call?.caller;

@@ -28,7 +28,7 @@ export class RecordEmitter {
   readonly #serializers = createSymbolFinder('serializers');
   readonly #stringifiers = createSymbolFinder('stringifiers');
   readonly #wrappedHooks = new WeakSet<object>();
-  /** Emits the record for the line that pino is about to pass to the app's `streamWrite` hook. */
+  /** Set by `onLine` if the logger has a `streamWrite` hook. Takes the hook's result and emits the record. */
   #sendNextLine: ((line: unknown) => void) | undefined;
 
   constructor(bridge: LogBridge, transports: Transports, wrap: Wrap, supportsStreamWrite: boolean) {
@@ -110,7 +110,7 @@ export class RecordEmitter {
    * the record's exception.
    *
    * The original `Error` could contain data that the app masks in its logs. So an error is returned only if
-   * pino has written its stack in the line anyway, or if the logger's configuration cannot mask its field.
+   * the written line already contains the error's stack, or if `#mayMask` is false for the error's field.
    */
   #findErrors(logger: Logger, logged: unknown, written: Record<string, unknown>): Record<string, unknown> {
     const hasStack = (key: string) => typeof ownValue(written[key], 'stack') === 'string';

@@ -54,9 +54,9 @@ export function endQuery(query: Query, call: DatabaseCall, failed: boolean, outc
     return;
   }
   call.trackStream(stream);
-  // Listen for `close` and not for `error`. Node throws a stream's error only if it has no `error` listener,
-  // so adding one could hide the error from the app. An `AbortError` is not a failure: it means that the app
-  // left a `for await` loop early.
+  // Do not listen for `error`. Node throws a stream's error only if the stream has no `error` listener, so
+  // adding a listener could hide the error from the app. An `AbortError` is not a failure: it means that the
+  // app left a `for await` loop early.
   call.listen(stream, 'close', () =>
     call.settle(!!stream.errored && stream.errored.name !== 'AbortError', stream.errored),
   );

@@ -27,9 +27,9 @@ function start(sql: SqlTracing, query: Query3): void {
   const built = tryToBuild(() => build(query, options));
   const call = sql.start({ text: built?.text, parameters: built?.values, server: describeServer(options) });
   if (!call) return;
-  // `withComment` may add the trace context to the SQL as a comment, which differs for every call. A prepared
-  // statement's text must not vary, so it gets no comment. Tagged templates get none either, which leaves
-  // only the unprepared queries of `sql.unsafe()`.
+  // `withComment` may append the trace context to the SQL, which makes the text differ for every call. Skip
+  // prepared statements, because their text must not vary. Tagged templates are skipped too, so only
+  // unprepared `sql.unsafe()` queries get the comment.
   if (built?.text && !query.tagged && !isPrepared(query, options)) {
     query.strings = [sql.withComment(built.text, call)];
   }

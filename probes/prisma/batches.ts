@@ -33,9 +33,9 @@ const sendMany = around<unknown, [[Request, ...Request[]]]>({
 });
 
 /**
- * Restores each request's context in Prisma's `DataLoader`. The loader collects the requests of one tick and
- * sends them all in the context of the first. Without these wrappers, the SQL spans of all those requests
- * would appear under the first request's span.
+ * Makes Prisma's `DataLoader` send each request in the context in which the app made it. The loader collects
+ * the requests of one tick, and normally sends them all in the first request's context. All their SQL spans
+ * would then appear under the first request's span.
  */
 export function restoreRequestContexts(wrap: Wrap, { prototype }: ClientClass): void {
   const seen = new WeakSet<DataLoader>();

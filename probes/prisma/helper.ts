@@ -1,7 +1,7 @@
-// On every call, Prisma looks for a tracing helper (the object to which it reports its work) in two globals:
+// Prisma reports its work to an object called the tracing helper. On every call, Prisma looks for the helper
 // first in a versioned global such as `V7_PRISMA_INSTRUMENTATION`, and then in `PRISMA_INSTRUMENTATION`. The
-// probe sets only the unversioned global. So if another agent registers a helper, even later, Prisma uses the
-// other agent's helper, and no span is created twice.
+// probe sets only the unversioned global. So if another agent sets the versioned global, even later, Prisma
+// uses only that agent's helper, and no span is created twice.
 const KEY = 'PRISMA_INSTRUMENTATION';
 
 /**

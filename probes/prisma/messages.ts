@@ -50,8 +50,9 @@ const SAFE_MESSAGES = new Map(
 export const errors: ErrorRules<typeof prismaOptions> = {
   packages: ['@prisma/client-runtime-utils', '@prisma/adapter-*'],
   classes: ['DriverAdapterError', 'PrismaClient*Error'],
-  // Prisma adds `clientVersion` to every error that fails a request, even to an error that the app created.
-  // `keepsMessage` therefore exempts the app's errors, for which `errorOrigin` returns `'.'`, from redaction.
+  // `fields` selects every error that has a `clientVersion` property. Prisma adds that property to any error
+  // that fails a request, even an error that the app created. `keepsMessage` below therefore leaves the app's
+  // own errors unredacted. `errorOrigin` returns `'.'` for those errors.
   fields: [['clientVersion']],
   safeMessage: ({ code, errorCode, name }) => SAFE_MESSAGES.get(code ?? errorCode ?? name),
   keepsMessage: (error, options) =>

@@ -128,7 +128,7 @@ function planPreload({ flag, diag }: State, command: Command, { uid, gid }: Opti
       diag.warn("a child process runs untraced, as it lacks Yarn's runtime; pass NODE_OPTIONS on to it");
       return rewritten('drop');
     }
-    // A command other than Node may change directory and then start Node, so the flag needs an absolute path.
+    // A command such as a shell script may start Node in another directory, so make the flag's path absolute.
     if (!isNode(file) && !MENTIONS_NODE.test(args.join(' '))) return rewritten('pin');
     if (detectRuntime(command) !== 'too old') {
       return isNode(file) && flag.resolvesFrom(folder) ? undefined : rewritten('pin');

@@ -57,7 +57,7 @@ export function isNode(file: string): boolean {
   return file === process.execPath || NODE.test(basename(file));
 }
 
-/** Classifies the Node that a command runs. If it runs several, the least capable one decides. */
+/** Classifies the Node that a command runs. If the command runs several, returns the worst result. */
 export function detectRuntime(command: Command): Runtime {
   const programs = [...new Set(listPrograms(command))];
   if (programs.length > MAX_PROGRAMS) return 'unknown';

@@ -38,9 +38,9 @@ export type FlagChange = 'pin' | 'drop';
 export class PreloadFlag {
   readonly preload: Preload;
   /**
-   * The flag to add to a child that would not otherwise load the agent. Its path is spelled in a way that no
-   * user would write, such as `register.mjs?lent`. The agent in the child can therefore recognise the flag,
-   * and removes it before the app sees it.
+   * The flag to add to a child that would not otherwise load the agent. Its path has an unusual spelling,
+   * such as `register.mjs?lent`, so that the agent in the child can tell this flag from a user's flag. That
+   * agent removes the flag before the app sees it.
    */
   readonly injected: string;
   readonly #initialCwd = process.cwd();

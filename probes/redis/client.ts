@@ -62,9 +62,9 @@ export function traceClient(
 }
 
 /**
- * Runs socket writes outside any trace. When a write fails, the client reconnects in the context of the
- * failed write. Without this wrapper, the new socket would keep a traced command's context for its whole
- * life.
+ * Makes socket writes run outside any trace. When a write fails, the client reconnects in the context of that
+ * write. If the write ran in a traced command's context, the new socket would keep that context for as long
+ * as it stays open.
  */
 export function traceSocket({ exports, wrap }: Attachment, { internalWork }: Wrappers): void {
   wrapIfPresent(wrap, exports.default.prototype, ['write', 'cork'], internalWork);

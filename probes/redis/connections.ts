@@ -24,8 +24,8 @@ const DEFAULT_PORT = 6379;
 const DATABASE_INDEX = /^\d{1,9}$/;
 
 /**
- * The database index of each client's last `SELECT`. The client tracks it too, but in an unreadable private
- * field.
+ * The database index of each client's last `SELECT`. The client stores the index too, but in a private field
+ * that the probe cannot read.
  */
 const selectedDatabases = createSlot<string | undefined>();
 

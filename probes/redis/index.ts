@@ -71,8 +71,8 @@ export default defineProbe({
 
   attach(attachment, { state }) {
     const [versions, hook] = FILES[attachment.file?.slice(FOLDER.length) ?? ''] ?? [];
-    // The user's `versions` option widens the range of every target, so a file that is listed only for
-    // version 4 may also match in a later version. Skip its hook in that case.
+    // The user can override the supported versions with the `versions` option. A file that is listed only for
+    // node-redis 4 may then match in a later version too, where its hook must not run.
     if (versions !== V4 || isVersion4(attachment)) hook?.(attachment, state);
   },
 });

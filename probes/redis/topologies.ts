@@ -1,7 +1,7 @@
-// Wrappers for Redis Cluster and Sentinel. Both send commands through ordinary Redis clients, where the probe
-// creates the spans. The `retrying` wrapper makes all retries and redirects of a command share one span. The
-// `internalWork` wrapper turns off tracing for the client's own commands, such as those that discover
-// servers.
+// Wrappers for Redis Cluster and Sentinel. Both send commands through ordinary Redis clients, and the probe
+// creates the spans in those clients. The `retrying` wrapper makes all retries and redirects of a command
+// share one span. The `internalWork` wrapper turns off tracing for commands that the library sends by itself,
+// for example to discover servers.
 import type { Attachment } from 'probewright/probe';
 import { isVersion4 } from './version-4.js';
 import { type Wrappers, wrapIfPresent } from './wrappers.js';

@@ -4,8 +4,8 @@ import { type Followed, inParts, type MessagingOperation } from 'probewright/pro
 const DELIVERY = createContextKey('probewright socket.io delivery');
 
 /**
- * The span of one received event. Its middleware and listeners each run as a "part", and the span ends when
- * all parts have finished or one has failed.
+ * The span of one received Socket.IO event. Each call of a middleware or listener for the event is a "part".
+ * The span ends when all parts have finished or one has failed.
  */
 export class Delivery {
   readonly context: Context;

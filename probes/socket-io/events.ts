@@ -31,8 +31,9 @@ const MAX_IN_MIDDLEWARE = 100;
 export class Events {
   readonly #messaging: MessagingTracing;
   /**
-   * Wraps a tracing callback so that its errors do not reach the app. The callback also runs while the probe
-   * is disabled, so that a span still ends if the probe is disabled in the middle of an event.
+   * Wraps a tracing callback so that its errors do not reach the app. The wrapped callback runs even while
+   * the probe is disabled. Otherwise, disabling the probe in the middle of an event would leave its span
+   * open.
    */
   readonly #guard: SocketContext['guard'];
   readonly #isEnabled: () => boolean | undefined;

@@ -82,9 +82,9 @@ export function watchNestGateways({ exports, file, wrap, guard }: Attachment): v
 }
 
 /**
- * Creates a wrapper for an observable's `subscribe` that keeps the span open until the subscription ends. A
- * client's disconnection also ends the subscription. Replacing `subscribe` does not modify an object of the
- * app, because Nest derives a new observable from the one that the gateway method returned.
+ * Creates a wrapper for an observable's `subscribe` that keeps the span open until the subscription ends,
+ * which also happens when the client disconnects. It is safe to replace `subscribe`, because the observable
+ * is not the app's own: Nest derives it from the one that the gateway method returned.
  */
 function createSubscribeWrapper(delivery: Delivery): Wrapper {
   return around({

@@ -17,9 +17,9 @@ interface TrpcError {
 }
 
 /**
- * Redacts the messages of validation errors, which may quote a procedure's input or output. Any other
- * `TRPCError` keeps its message. Such a message is either the app's own text, or text from tRPC that quotes
- * only a procedure's name.
+ * Redacts the messages of validation errors, which may quote a procedure's input or output. Every other
+ * `TRPCError` keeps its message, because either the app wrote it, or tRPC did and quoted at most a
+ * procedure's name.
  */
 export const errorRules: ErrorRules = {
   classes: ['TRPCError'],
@@ -52,9 +52,9 @@ export function recordFailure(operation: Operation, thrown: unknown): void {
   const error: TrpcError = Object(thrown);
   const isTrpcError = error.name === 'TRPCError';
   const code = isTrpcError ? String(error.code) : 'INTERNAL_SERVER_ERROR';
-  // Code on the server that called the procedure may copy a validator's message into an error of its own,
-  // which another span then records. Register the safe text now, so that it replaces the message there too.
-  // This is needed even if the error does not fail this span.
+  // Server code that called the procedure may quote the validator's message in a new error, which another
+  // span then records. `redactMessage` makes the safe text replace the message there too, so call it even if
+  // the error does not fail this span.
   const safe = isTrpcError ? safeMessage(error) : undefined;
   if (safe !== undefined) redactMessage(error.cause, safe);
   operation.setMetricAttribute('rpc.status_code', code);

@@ -79,9 +79,9 @@ function beforeFormat(bridge: LogBridge, logger: Logger, args: unknown[]): void 
   currentLines.set(logger, { origin, copy: info === original ? undefined : info, error });
   args[0] = info;
   if (!restore) return;
-  // `info` could not be copied, so the trace fields were added to the app's own object, and `restore` removes
-  // them. Call `restore` before `done`, because `done` starts formatting the next buffered line. That line
-  // may be the same object, logged from another trace.
+  // `restore` is set if the trace fields were added to the app's own object, because it could not be copied.
+  // Call `restore` to remove the fields before `done` starts formatting the next buffered line, which may be
+  // the same object logged from another trace.
   const restoreAndDone = (...outcome: unknown[]) => {
     restore();
     done(...outcome);

@@ -57,17 +57,17 @@ const SEPARATE_BUILDS = [
   { 'export-worker': 'src/telemetry/delivery/thread/main.ts' },
 ];
 
-// Only these entry points are allowed to use `import()`, because Node always compiles them itself. The agent
-// can load any other entry point with `vm.Script`, to cache its bytecode, and `import()` throws in such code.
+// Only these entry points may use `import()`, because the agent leaves their loading to Node. The agent may
+// compile any other entry point with `vm.Script` to cache its bytecode, and `import()` throws in such code.
 const COMPILED_BY_NODE = /^(dynamic-import|loader-thread|export-worker|export-runtime|cli|bundlers\/.+)$/;
 
 // Compiled for Node 12, so that a Node that is too old for the agent can still run this file, which then
 // warns that the version is unsupported.
 const PRELOAD = { agent: 'src/agent/preload/index.ts' };
 
-// A single-file copy of the OpenTelemetry API. An app that is built with one of the `BUNDLERS` needs this
-// copy, because it runs without node_modules. In other apps, the agent loads the copy in place of an
-// installed package of the same version, because one file loads faster.
+// A single-file copy of the OpenTelemetry API. A bundled app needs this copy, because the app may run without
+// node_modules. In an app that is not bundled, the agent uses the copy if the installed API has the same
+// version, because a single file loads faster.
 const EMBEDDED_API = { api: '@opentelemetry/api' };
 
 /**

@@ -1,6 +1,8 @@
-// Controls how rolldown splits the agent's code for the app's thread into files, so that an app loads few
-// files and little unused code. The "kit" is the API for writing probes, `probewright/probe`. An "area" is
-// the part of the kit that implements one group of semantic conventions, such as those for databases.
+// Controls how rolldown splits the agent's code into files, so that an app loads few files and little unused
+// code. This applies only to the code that runs on the app's own thread.
+//
+// The "kit" is the API for writing probes, `probewright/probe`. An "area" is the part of the kit that
+// implements one group of semantic conventions, such as those for databases.
 import { resolve, sep } from 'node:path';
 
 /** The folders of src/probe/conventions/ that load only with a probe that uses them. */

@@ -4,9 +4,9 @@ import { resolve } from 'node:path';
 const API = resolve('src/base/api.ts');
 const REAL = resolve('src/base/real.ts');
 /**
- * The module id of a second copy of real.ts, which only the bundled CommonJS packages import. If a CommonJS
- * file imports a module, Rolldown initializes that module lazily. With a separate copy for those packages,
- * the copy that the rest of the agent imports is still initialized eagerly.
+ * The module id of a second copy of real.ts. Rolldown initializes a module lazily if any CommonJS file
+ * imports it. The bundled CommonJS packages therefore get this copy, so that the agent's own copy is still
+ * initialized eagerly.
  */
 const REAL_FOR_COMMONJS = `${REAL}?commonjs`;
 const COMMONJS_PACKAGE = /node_modules[\\/](semver|require-in-the-middle|shimmer|picomatch)[\\/]/;
@@ -44,8 +44,9 @@ export function substitutes() {
     resolveId(source, importer) {
       if (source === '@opentelemetry/api') return importer === API ? { id: source, external: true } : API;
       if (source === REAL && COMMONJS_PACKAGE.test(importer)) return REAL_FOR_COMMONJS;
-      // Use the ESM build of these packages. Their CommonJS build would `require` the OpenTelemetry SDK.
-      // Rolldown would then initialize the whole SDK lazily, in variables that V8 cannot treat as constants.
+      // Use the ESM build of these packages, because their CommonJS build would `require` the OpenTelemetry
+      // SDK. Rolldown would then initialize the whole SDK lazily, and V8 could no longer treat the SDK's
+      // top-level variables as constants.
       if (/^@opentelemetry\/(propagator-jaeger|propagator-ot-trace|sampler-composite)$/.test(source))
         return resolve('node_modules', source, 'build/esm/index.js');
       // propagator-jaeger and sampler-composite depend on an earlier release of the SDK, but also work with

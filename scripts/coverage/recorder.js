@@ -29,8 +29,8 @@ function createRecorder({ readFileSync, openSync, writeSync, closeSync }, hitsFi
     // write.
     hits = readFileSync(hitsFile);
   } catch {
-    // The file does not exist until the build has finished, and Node's permission model may deny access to
-    // it.
+    // Record nothing if the file cannot be read. It does not exist until the build of the instrumented code
+    // has finished, and Node's permission model may deny access to it.
     return () => {};
   }
   function record(index) {

@@ -18,8 +18,8 @@ export interface AnalysisOptions extends SummaryOptions {
 }
 
 /**
- * Analyses the app in `folder`. If `DEBUG_PROBEWRIGHT_ANALYSIS` names a variable or a line, also prints on
- * stderr how values reached it.
+ * Analyses the app in `folder`. If `DEBUG_PROBEWRIGHT_ANALYSIS` names a variable or a line of the app, also
+ * prints a debug log on stderr that shows how values reach that variable or line.
  */
 export function analyse(folder: string, options: AnalysisOptions = {}): Graph {
   const { cacheIn, budget } = options;
@@ -43,9 +43,8 @@ export function analyse(folder: string, options: AnalysisOptions = {}): Graph {
   const cache = new GraphCache(new SourceCache(cacheIn), settings);
   const cached = cache.read(sources);
   if (typeof cached === 'object') return createGraph(sources, cached);
-  // To check whether the cached graph is current, `cache.read` resolves the imports that were stored with it.
-  // That can add files to `sources`. If the graph is stale, the app may no longer import those files, so load
-  // the sources afresh.
+  // While checking the cached graph, `cache.read` can add the files that the app used to import to `sources`.
+  // If the graph is stale, the app may no longer import those files, so load the sources afresh.
   if (cached === 'stale') sources = loadSources();
   const solved = cache.solveAndWrite(sources, (recording) => solve(recording, settings, { onProgress }));
   return createGraph(sources, solved);

@@ -186,8 +186,9 @@ function buildEntries(entryPoints: readonly EntryPoint[], getNode: NodeGetter): 
   const countUses = (site: CallSite) =>
     Math.max(0, ...findNodes(site).map((node) => useCounts.get(node.function) ?? 0));
 
-  // Some apps end every route with one shared function that only sends the response. For such a route, take
-  // the last middleware that far fewer routes use than the shared function, and treat it as the handler.
+  // Some apps end every route with one shared function that only sends the response, so the route's real work
+  // is in a middleware. If many routes share a handler, look for middleware that far fewer routes use, and
+  // treat the last such middleware as the handler.
   function findOwnHandler({ handler, ownMiddleware = [] }: EntryPoint): CallSite {
     const handlerUses = countUses(handler);
     if (handlerUses <= SHARED_HANDLER_USES) return handler;

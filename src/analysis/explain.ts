@@ -119,8 +119,8 @@ const getFunctionFacts = (file: SourceFile, unit: Unit) =>
 
 function nameUnit(file: SourceFile, unit: Unit): string {
   if (unit === file.summary.units[0]) return TOP_LEVEL_NAME;
-  // A unit that is not a function in the source is an implicit constructor or a loop body. Of those two, only
-  // the constructor has `fields`.
+  // If the unit is not a function in the source, it is either a class's implicit constructor or a loop body.
+  // A loop body never has `fields`.
   return getFunctionFacts(file, unit)?.label ?? (unit.fields ? '<implicit constructor>' : '<loop body>');
 }
 
@@ -197,7 +197,8 @@ function describeSlot(unit: Unit, slot: Slot): string {
 }
 
 /**
- * Returns the call site that `context` was cloned for. If it is not a clone, tries its enclosing contexts.
+ * Returns the call site that `context` was cloned for. If `context` is not a clone, returns the call site of
+ * the nearest enclosing context that is a clone.
  */
 function findCloneSite(context: FunctionContext | undefined): CallSite | undefined {
   return context && (context.clonedAt ?? findCloneSite(context.closure?.outer));

@@ -17,7 +17,10 @@ import type { SourceFile } from './solver/values.js';
  * A graph in a form that can be stored as JSON. Each reference to an object is replaced by an array index.
  */
 interface StoredGraph extends Pick<SolvedGraph, 'gaps' | 'isPartial'> {
-  /** Each call of `Sources.resolve` that the solver made, in order, with a digest of the result. */
+  /**
+   * The imports that the solver resolved, in order. `from` is the index of the importing file, and `digest`
+   * identifies what the import resolved to.
+   */
   readonly resolutions: readonly [specifier: string, from: number, digest: string][];
   /**
    * In each tuple, `facts` is the function's index in its file's `summary.functions`. It is -1 if the tuple

@@ -22,7 +22,7 @@ export interface GraphFunction {
 export interface SinkUse {
   /** Whether any of the calls is likely to wait for I/O. */
   waits: boolean;
-  /** Whether a call that waits, or the first call of the library that the analysis found, is in a loop. */
+  /** True if any call that waits for I/O is in a loop. Also true if the first call found is in a loop. */
   isInLoop: boolean;
 }
 
@@ -48,8 +48,8 @@ export interface Entry {
   /** The app's handler. For `catchAsync(fn)`, this is the node of `fn` and not of the wrapper. */
   readonly handler: GraphNode;
   /**
-   * The other functions that run for the entry point, most of them before the handler. For a wrapped function
-   * such as `catchAsync(fn)`, the list has the node of `fn`.
+   * The other functions that run for the entry point, such as a route's middleware. As with `handler`,
+   * `catchAsync(fn)` is represented by the node of `fn`.
    */
   readonly middleware: readonly GraphNode[];
 }

@@ -58,8 +58,8 @@ export const STRING_CAPACITY = 6;
  */
 export const LIBRARY_VALUE_CAPACITY = 3;
 /**
- * The number of further values that a value set accepts after exceeding its object capacity. It applies to
- * functions and to objects that contain a function. A set that is this full probably mixes unrelated values.
+ * A value set that has exceeded its object capacity still accepts functions, and objects that contain a
+ * function. It accepts only this many of them, because such a full set probably mixes unrelated values.
  */
 export const SATURATED_CAPACITY = 24;
 /**
@@ -115,8 +115,8 @@ export const MAX_ELEMENT_CLONES = 200;
  */
 export const MAX_INHERITED_METHOD_SIZE = 60;
 /**
- * The total size of all clones, in constraints. Once this allowance is used up, a call gets a clone only if
- * the calling function is not itself a clone.
+ * The total size of clones, in constraints, beyond which cloning is restricted. The solver then stops
+ * creating clones within clones, and clones for subclasses.
  */
 export const CLONE_ALLOWANCE = 20_000;
 /** Added to `CLONE_ALLOWANCE` for each constraint of the app, so that the allowance scales with the app. */
@@ -160,9 +160,8 @@ export const MAX_UNWRAP_DEPTH = 5;
  */
 export const SHARED_HANDLER_USES = 3;
 /**
- * If a route ends in a shared function (see `SHARED_HANDLER_USES`), one of its middleware can be taken as the
- * real handler. With a ratio of 3, that middleware must be used by less than a third as many routes as the
- * shared function.
+ * If a route ends in a shared function (see `SHARED_HANDLER_USES`), a middleware of that route can be taken
+ * as the real handler. The shared function must be used more than this many times as often as the middleware.
  */
 export const SHARED_HANDLER_RATIO = 3;
 
@@ -174,8 +173,8 @@ export const SHARED_HANDLER_RATIO = 3;
  */
 export const MAX_POINTCUT_TEXT_LENGTH = 120;
 /**
- * The number of enclosing functions, innermost first, that are tried as a pointcut's `within` condition. Each
- * additional function repeats the search for a pointcut that matches only the selected code.
+ * A pointcut can be narrowed with `within: <name of an enclosing function>`. This many enclosing functions
+ * are tried, innermost first. Each of them adds another round of candidate pointcuts to test.
  */
 export const MAX_POINTCUT_SCOPES = 2;
 

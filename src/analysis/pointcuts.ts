@@ -93,8 +93,8 @@ export class FilePointcuts {
   readonly #path: string;
   readonly #isCompiled: boolean;
   /**
-   * Caches the functions that match a candidate's first condition, by that condition. Many candidates have
-   * the same first condition, so the cache saves scanning all of the file's functions for each candidate.
+   * Maps a candidate's first condition to the functions that match it. Many candidates have the same first
+   * condition, so this cache avoids scanning all of the file's functions for each candidate.
    */
   readonly #functionsByCondition = new Map<string, FunctionSummary[]>();
 
@@ -152,10 +152,9 @@ export class FilePointcuts {
     const byUsage = listUsageCandidates(facts);
     const byUsageAndName = byUsage.map((candidate) => ({ ...candidate, ...byName }));
 
-    // A function's `label` is either its name or a description of its use, such as `router.get /orders`. The
-    // description makes the better span name. But a pointcut that has only a `function` condition, as
-    // `byName` does, gives spans the plain name. So if the label differs from the name, `byName` is the last
-    // resort.
+    // `label` is the preferred span name: either the function's name, or a description of its use such as
+    // `router.get /orders`. A rule that selects only `byName` names its spans after the function instead. So
+    // if `label` differs from `name`, `byName` alone is the last resort.
     const candidates: Candidate[] = [];
     if (label === name) {
       // A compiler may move a class field into the constructor, where `Orders.load` would no longer match.

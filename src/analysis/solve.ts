@@ -23,7 +23,7 @@ import { Solver } from './solver/solver.js';
 /** The part of a `Graph` that the solver computes. */
 export type SolvedGraph = Pick<Graph, 'functions' | 'nodes' | 'entries' | 'gaps' | 'isPartial'>;
 
-/** What the result depends on besides the files. It is part of the graph's cache key. */
+/** The solver's inputs, other than the app's files. They are part of the key of the cached call graph. */
 export interface SolveSettings {
   /** The package names in the app's package.json, including development dependencies. */
   readonly dependencies: readonly string[];

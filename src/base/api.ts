@@ -3,9 +3,9 @@
 // reasons:
 // - The real API ignores providers that an older copy of the API has registered. This layer uses such
 //   providers.
-// - The real API keeps the providers in one global object, its registry. Sentry works only if its own
-//   providers are in that registry. So the agent also keeps its providers in a separate registry, which this
-//   layer prefers.
+// - The real API keeps the providers in one global object, its registry. If the app also uses Sentry,
+//   Sentry's providers must be in that registry, or Sentry stops working. The agent therefore has a second
+//   registry for its own providers, and this layer looks there first.
 import type {
   ContextManager,
   DiagLogger,

@@ -1,6 +1,6 @@
 // The folder on disk in which the agent caches two things: its own bytecode, and copies of the app's files
-// with tracing code added. Both will be executed, so a file is never read if another user could have written
-// it. No exported function throws, because a failing cache should only cost time.
+// with tracing code added. The agent executes both, so it never reads a cached file that another user could
+// have written. No exported function throws, because a cache failure should only make the app slower.
 //
 // Keep this file compatible with old versions of Node. It loads before the agent checks Node's version.
 import {

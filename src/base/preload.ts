@@ -25,8 +25,8 @@ export interface Preload {
   readonly target: string;
   /**
    * Another spelling of `target` that no user would write, such as `target` with `?lent` appended. The agent
-   * uses this spelling when it adds the flag to a child process or worker. The agent in the child can then
-   * tell that the flag is not the user's, and removes it so that the app does not see it or pass it on.
+   * uses this spelling when it adds the flag to a child process or worker. The agent in the child recognizes
+   * the spelling and removes the flag, so that the app neither sees the flag nor passes it on.
    */
   readonly lentTarget: string;
   /**

@@ -2,7 +2,8 @@
 // lost at exit and its errors would be emitted to the app. A plain `writeSync` blocks while a pipe is full,
 // so a pipe is put in non-blocking mode for each write, and the bytes that do not fit wait in a bounded
 // backlog.
-// Keep this file compatible with old versions of Node, which load it before the agent's version check.
+//
+// Keep this file compatible with old versions of Node. It is loaded before the agent checks Node's version.
 import { constants, fstatSync, readFileSync, writeSync } from 'node:fs';
 import type * as Net from 'node:net';
 

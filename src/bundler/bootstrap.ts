@@ -9,8 +9,7 @@ export type Bootstrapped = BundleAgent & { readonly loader: EmbeddedLoader | und
  * inserted calls to the agent's functions throughout the app's code. If the agent does not start, `bootstrap`
  * provides versions of those functions that record nothing, so that the app runs untraced.
  *
- * The function is embedded in bundles through `toString()`, so it must not refer to anything outside its own
- * body.
+ * `bootstrap` is copied into bundles with `toString()`, so it must not refer to anything else in this module.
  */
 export function bootstrap(loaderSource: string, files: EmbeddedFiles, data: BuildData): Bootstrapped {
   let loader: EmbeddedLoader | undefined;

@@ -29,7 +29,9 @@ function readDistFile(path: string): string {
   return source;
 }
 
-/** Returns the paths of the entries, and of all the chunks and probes that they require. */
+/**
+ * Returns the paths in `dist/` of the entries and of every file or probe that they require, even indirectly.
+ */
 function collectDependencies(entries: readonly string[]): Set<string> {
   const paths = new Set(entries.map((entry) => `${entry}.cjs`));
   const manifests = require('#dist/manifests') as Manifest[];

@@ -21,12 +21,12 @@ interface Candidate {
   /** The packages, versions and files that the probe targets. */
   readonly watches: readonly Watch[];
   /**
-   * Whether the user has added the probe under the `use` key of `.otel.yml`. Such a probe might not target
-   * the files that the bundler picks from a package, such as its ESM build. The build summary therefore warns
+   * Whether the user has added the probe under the `use` key of `.otel.yml`. Such a probe might target only a
+   * package's CommonJS files, for example, while the bundler picks the ESM files. So the build summary warns
    * if the bundle contains the package but none of the probe's target files.
    */
   readonly isFromUse: boolean;
-  /** Whether the probe is bundled only if the app loads its library. The other probes are in every bundle. */
+  /** If true, the probe is bundled only if the app loads its library. If false, it is always bundled. */
   readonly isOnDemand: boolean;
   /**
    * Why the probe must not run: either the settings disable it, or the user has added an OpenTelemetry

@@ -52,9 +52,9 @@ const generateAddFiles = (entries: readonly string[], head = IMPORT_AGENT) =>
   `${head}agent.loader?.add(${json(packExtraFiles(entries))});\n`;
 
 /**
- * Returns the ids of the required probes that the plugin must add to the bundle. An item of `requires` is
- * either an id or a probe that was imported. The bundler includes an imported probe anyway, so only that
- * probe's own `requires` list is searched for ids.
+ * Returns the ids of the probes that a probe requires and that the plugin must add to the bundle. An item of
+ * `requires` is either an id or an imported probe object. The bundler already includes an imported probe, so
+ * its id is left out, but its own `requires` list is searched too.
  */
 const getRequiredProbeIds = ({ requires = [] }: Manifest): string[] =>
   requires.flatMap((required) => (typeof required === 'string' ? [required] : getRequiredProbeIds(required)));
@@ -120,18 +120,17 @@ function concealBuildData(data: BuildData, { ruleId }: Concealer): BuildData {
       ...manifest,
       options: Object.fromEntries(Object.entries(manifest.options ?? {}).map(withoutDescription)),
     })),
-    // A "foreign" rule is one that a probe or package declares. At run time, `.otel.yml` can enable or
-    // disable a foreign rule by its id alone, whereas it must define any other rule in full. List the app's
-    // own rules as foreign, so that the deployed `.otel.yml` can switch them without naming the functions
-    // they select.
+    // A "foreign" rule is one that a probe or package declares. The deployed `.otel.yml` can enable or
+    // disable a foreign rule by its id alone, but must define any other rule in full. A full definition would
+    // reveal the names of the app's functions, so list the app's own rules as foreign too.
     foreignRuleIds: [...data.foreignRuleIds, ...data.ownRuleIds].map(ruleId),
     ownRuleIds: [],
   };
 }
 
 /**
- * Generates `extras`. It may import the app's own code, which must run after the agent has started, so it
- * cannot be part of the `agent` module.
+ * Generates the `extras` module. It is separate from the `agent` module because it may import the app's own
+ * code, and that code must not run until the agent has started.
  */
 function generateExtrasModule({ plan, rules, settings }: Inspection, concealer?: Concealer): string {
   const { used, resolved } = plan;

@@ -49,8 +49,8 @@ function entryFolder(): string | undefined {
   if (file === undefined || isEval()) return undefined;
   const absolute = resolve(file);
   const entry = existsSync(absolute) ? realpathSync(absolute) : absolute;
-  // If the entry file is inside node_modules, as with `next start`, it is only a launcher. The app is then
-  // the project in the working directory, or else the project that has installed the launcher.
+  // An entry file inside node_modules, as with `next start`, is a launcher and not the app. Use the working
+  // directory if it is inside a package, and otherwise the folder that contains node_modules.
   const installed = entry.indexOf(`${sep}node_modules${sep}`);
   if (installed !== -1) return findPackageAbove(process.cwd()) ? process.cwd() : entry.slice(0, installed);
   return statSync(entry, { throwIfNoEntry: false })?.isDirectory() ? entry : dirname(entry);

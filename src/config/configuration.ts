@@ -51,8 +51,8 @@ export interface ProbesAndRules {
 }
 
 /**
- * The validated rules and settings. A `Layer` holds the settings from one source, and in each list a later
- * layer takes precedence.
+ * The validated rules and settings. A `Layer` holds the settings from one source. Within `files` and within
+ * `variables`, a later layer overrides an earlier one.
  */
 export interface ResolvedSettings {
   /** The rules in the app's `.otel.yml`. */

@@ -15,8 +15,9 @@ import { traceSpecs } from './trace-settings.js';
 import type { Spec } from './values.js';
 
 /**
- * Builds the JSON Schema of `.otel.yml` and `otel.instrumentation.yml`, for editors. It allows unknown ids
- * under `probes`, because the file can load further probes by listing their modules under `use`.
+ * Builds the JSON Schema of `.otel.yml` and `otel.instrumentation.yml`, for editors. The schema allows
+ * unknown ids under `probes`, because a configuration can load further probes by listing their modules under
+ * `use`.
  */
 export function jsonSchema(manifests: readonly Manifest[]): object {
   const probes = manifests.map((manifest) => [
@@ -124,7 +125,7 @@ function mapping(specs: Readonly<Record<string, Spec>>, more: object = {}): obje
   const properties = Object.fromEntries(
     Object.entries(specs).map(([name, spec]) => [
       name,
-      // YAML reads `versions: 6` as a number.
+      // A version range may also be a number, because YAML reads `versions: 6` as one.
       name === 'versions' ? { ...value(spec), type: undefined, ...RANGE } : value(spec),
     ]),
   );

@@ -74,8 +74,8 @@ const PATH_STEP = /\[(["'])(.*?)\1\]|[^.[\]]+/g;
  * condition could make it select far more code than intended.
  */
 export function readRules(section: unknown, path: Path, folder: string, report: Report): RuleConfig[] {
-  // `knownEntries` rejects keys that are not in `ids`. Any rule id is valid, so `ids` lists the section's own
-  // keys. `my-rule` is only the example key in the warning about a section that is not a mapping.
+  // `knownEntries` takes a list of allowed keys. Any rule id is allowed, so pass the section's own keys. If
+  // the section is not a mapping, `knownEntries` warns and shows `my-rule` as an example of a key.
   const ids = isMapping(section) ? Object.keys(section) : ['my-rule'];
   return knownEntries(section, ids, 'rule', path, report).flatMap(([id, rule]) => {
     let isValid = true;
@@ -194,8 +194,8 @@ class RuleReader {
 
   #span(input: unknown, path: Path): RuleConfig['spans'][number] {
     const span = this.#mapping(input, [...Object.keys(spanSpecs), 'attributes'], 'key', path);
-    // `#mapping` rejects keys that are not in `keys`. Any attribute key is valid, so `keys` lists the given
-    // ones. `order.id` is only the example key in the warning about `attributes` that is not a mapping.
+    // `#mapping` takes a list of allowed keys. Any attribute name is allowed, so pass the user's own keys. If
+    // `attributes` is not a mapping, `#mapping` warns and shows `order.id` as an example of a key.
     const keys = isMapping(span.attributes) ? Object.keys(span.attributes) : ['order.id'];
     const attributes = Object.entries(this.#mapping(span.attributes, keys, 'key', [...path, 'attributes']));
     return {

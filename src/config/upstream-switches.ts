@@ -18,9 +18,9 @@ const OTHER_NAMES: Readonly<Record<string, readonly string[]>> = {
 };
 
 /**
- * The probes for `//otel:span` comments and for child processes. They have no upstream counterpart, so a list
- * in OTEL_NODE_ENABLED_INSTRUMENTATIONS that was written for upstream never names them. Omitting them from
- * that list therefore does not disable them.
+ * The probes that stay enabled even if OTEL_NODE_ENABLED_INSTRUMENTATIONS omits them. They trace
+ * `//otel:span` comments and child processes. Upstream has no such instrumentations, so a list that was
+ * written for upstream never names them.
  */
 const NOT_LIBRARIES = ['directives', 'processes'];
 

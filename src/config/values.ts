@@ -51,8 +51,8 @@ export function knownEntries(
 }
 
 /**
- * Validates a mapping, and returns its valid values. `null` becomes `undefined`, which stands for the
- * default.
+ * Validates a mapping, and returns its valid entries. An entry whose value is `null` gets the value
+ * `undefined`, which means that the option's default applies.
  */
 export function readValues(value: unknown, specs: OptionSpecs, path: Path, report: Report): Values {
   const values: Values = {};

@@ -1,5 +1,5 @@
-// Parses YAML configuration files, with limits on their size and with error messages that name the line. This
-// file loads only when there is a file to read.
+// Parses YAML configuration files, with limits on their size and with error messages that name the line. The
+// agent loads this module only if there is a YAML file to read.
 import { readFileSync, statSync } from 'node:fs';
 import {
   type Alias,
@@ -83,7 +83,7 @@ export function readStrictYamlFile(file: string): StrictYamlFile {
     const unknownTags = document.warnings.filter(({ code }) => code === 'TAG_RESOLVE_FAILED');
     const problems = findProblems(document, text, [...document.errors, ...unknownTags]);
     const mistakes = problems.filter((problem) => !problem.isWarning).sort((a, b) => a.offset - b.offset);
-    // Report a tab in preference to earlier errors, because it makes the parser misread nearby lines too.
+    // Report a tab in the indentation first, because it makes the parser find false errors on nearby lines.
     const first = mistakes.find(({ message }) => message === TAB_MESSAGE) ?? mistakes[0];
     if (first) throw new UnusableFileError(first.redactedMessage ?? first.message, lineAt(first.offset));
     for (const { offset, message } of problems) {
@@ -362,8 +362,9 @@ const startOf = (node: unknown): number | undefined => (isNode(node) ? node.rang
  * Returns the entry to remove for an error at `offset`. That is normally the innermost `key: value` pair that
  * starts at or before `offset`.
  *
- * Under `instrumentation`, the search goes only one level deeper. Each entry there is a rule that selects
- * functions to trace, and must be removed whole. A rule that lost one condition could select far too many.
+ * Each entry under `instrumentation` is a rule that selects functions to trace. For an error inside a rule,
+ * the whole rule is returned, because a rule that lost one of its conditions could select far too many
+ * functions.
  */
 function entryAt(node: unknown, offset: number, levels = Infinity): Pair | undefined {
   if (!isMap(node) || levels === 0) return undefined;

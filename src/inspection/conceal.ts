@@ -74,9 +74,9 @@ export class Concealer {
   readonly ruleId = (id: string): string => (this.#configuredIds.has(id) ? this.hash(id) : id);
 
   /**
-   * Hashes the path, names and rule ids in a file's table of traced functions and calls (`sites`). It also
-   * drops each site's `source`, which is the site's original location according to a source map. Spans
-   * therefore report the hash of `path` as their file. That hash stays the same between builds.
+   * Hashes the path, names and rule ids in a file's table of traced functions and calls (`sites`). Also drops
+   * each site's `source`, which is the site's original location according to a source map. Without `source`,
+   * spans report the hash of `path` as their file, and that hash stays the same between builds.
    */
   readonly table = ({ path, sites }: SiteTable): SiteTable => ({
     path: this.hash(path),

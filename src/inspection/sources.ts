@@ -1,6 +1,6 @@
-// Lets the CLI and the bundler plugins apply a project's rules to its source files without running the app. A
-// rule, from `.otel.yml` or a probe, selects functions to trace, and applying it inserts tracing code into
-// them.
+// Lets the CLI and the bundler plugins apply a project's rules to its source files without running the app.
+// Rules come from `.otel.yml` and from probes. Applying a rule inserts tracing code into the functions that
+// the rule selects.
 import { type Dirent, readdirSync, readFileSync } from 'node:fs';
 import { dirname, join, sep } from 'node:path';
 import picomatch from 'picomatch';

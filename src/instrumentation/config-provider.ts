@@ -17,7 +17,10 @@ export interface InstrumentationConfig {
     readonly ratio?: number | undefined;
     /** Ratios for particular traces. The first rule that matches applies. */
     readonly rules?: readonly SamplingRule[] | undefined;
-    /** The maximum number of new traces to sample per second. Traces exported by `keep` count towards it. */
+    /**
+     * The maximum number of new traces to sample per second. Traces that the `keep` setting exports count
+     * towards this limit.
+     */
     readonly 'max-per-second'?: number | undefined;
     /** Tail sampling: exports some requests that were not sampled. */
     readonly keep?: {
@@ -59,9 +62,8 @@ export interface ConfigProvider {
 /** The app's start waits for `initial()`, so a provider that hangs must not delay it for long. */
 const INITIAL_TIMEOUT_MS = 5000;
 /**
- * Matches the part of a validation message that says that the invalid entry "is skipped". That part is
- * removed because it is untrue for a provider: one invalid entry causes the provider's whole value to be
- * rejected.
+ * Matches the phrase "is skipped" in a validation message. The phrase is removed from warnings about a
+ * provider, because one invalid entry is not just skipped: the provider's whole value is rejected.
  */
 const ENTRY_SKIPPED = /; (it|the entry) is skipped$| is skipped(?=;)/;
 

@@ -99,7 +99,7 @@ export class ProbeManager {
     this.#resync();
   }
 
-  /** Adds the probes and rules whose ids are new. They start at the next `replaceSettings`. */
+  /** Adds the probes and rules whose ids are new. They start when `replaceSettings` is next called. */
   add(probes: readonly Probe[], rules: readonly RuleConfig[], owner: RuleOwner): void {
     const existing = this.#runners;
     const newProbes = probes.filter(({ id }) => !existing.some((runner) => runner.id === id));
@@ -111,7 +111,7 @@ export class ProbeManager {
     );
   }
 
-  /** Returns the probe definitions and the rule ids that settings may refer to, for validating settings. */
+  /** Returns what a validator needs to check settings: the probes' definitions and the rules' ids. */
   known(): KnownIds {
     const ruleIds = this.#rules.map(({ config }) => config.id);
     return { manifests: this.#runners.map((runner) => runner.definition), ruleIds, hasSampling: false };

@@ -191,7 +191,8 @@ function inherited(target: object, name: string | symbol): AnyFunction {
       const newTarget = new.target === callInherited ? parent[name] : new.target;
       return Reflect.construct(parent[name], args, newTarget);
     }
-    // `emit` is spelled out because it runs for every event, and V8 caches a lookup by a literal name better.
+    // `emit` runs for every event, so it gets a fast path: V8 optimises `parent.emit` better than
+    // `parent[name]`.
     return (name === 'emit' ? parent.emit : parent[name]).apply(this, args);
   };
 }

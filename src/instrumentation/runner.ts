@@ -136,9 +136,10 @@ export class ProbeRunner implements PatchOwner {
     }
     this.#running = true;
     this.#watches = toWatches(this.definition, this.#options.versions as string | undefined);
-    // Normally a probe loads when its first target does. A probe without targets loads now instead. So does a
-    // probe that runs an OpenTelemetry instrumentation package (`standsFor` is set), because such a package
-    // may subscribe to diagnostics channels, which works without patching any module.
+    // Normally a probe loads when its first target does. Two kinds of probe load now instead:
+    // - A probe without targets.
+    // - An adapter for an OpenTelemetry instrumentation package (`standsFor` is set). The package may use
+    //   diagnostics channels, and so may need to run before any target has loaded.
     if (this.#watches.length === 0 || this.definition.standsFor) this.#load();
     for (const copy of this.#copies.keys()) this.#checkSupport(copy);
   }
@@ -162,9 +163,8 @@ export class ProbeRunner implements PatchOwner {
   }
 
   /**
-   * Returns the context that the probe's callbacks receive, and loads the probe if it has not loaded yet.
-   * That can be necessary because a probe's `rules` attach callbacks to functions in any file, and such a
-   * function may run before any of the probe's targets has loaded.
+   * Returns the context that the probe's callbacks receive. Loads the probe if needed, because a callback in
+   * the probe's `rules` can be attached to a function in any file, and so can run before any target loads.
    */
   context(): LoadedContext<unknown> | undefined {
     return this.#load();
@@ -237,8 +237,8 @@ export class ProbeRunner implements PatchOwner {
 
   /**
    * Registers the `errors` field of the probe's definition, which says how to remove sensitive data from the
-   * library's error messages. The field applies until `detach` is called, even if the probe is disabled or
-   * never attaches, because the library's errors can also be recorded on spans from other sources.
+   * library's error messages. The registration lasts until `detach` is called. It applies even while the
+   * probe is disabled, because other code can also record the library's errors on spans.
    */
   #registerErrorRules(): void {
     const { errors: rules, targets = [] } = this.definition;
@@ -354,9 +354,9 @@ export class ProbeRunner implements PatchOwner {
       warn(message);
       return;
     }
-    // A bundle can redirect its imports of a package to the wrapped functions, even if the package loaded
-    // before the probe started. No warning is needed then. The bundle may register that redirection later in
-    // this tick, so wait before checking for it.
+    // A bundled app may replace its imports of the package with the wrapped functions, which makes the
+    // warning unnecessary. `bundles.rebinds` reports that, but the bundle may announce it later in this tick,
+    // so wait.
     setImmediate(() => {
       if (!bundles.rebinds(module)) warn(message);
     }).unref();

@@ -12,9 +12,9 @@ export interface Owner {
   readonly guard: Guard;
 }
 
-// The `shimmer` package sets `__original`, `__unwrap` and `__wrapped` to describe one particular wrapper, so
-// they would be wrong on another function. So would `arguments` and `caller`, the legacy properties that
-// describe the current call of a non-strict function.
+// The properties that `mimic` skips, because they would be wrong on another function. The `shimmer` package
+// sets `__original`, `__unwrap` and `__wrapped` to describe one particular wrapper. `arguments` and `caller`
+// are legacy properties that describe the current call of a non-strict function.
 const NOT_COPIED = new Set<PropertyKey>(['__original', '__unwrap', '__wrapped', 'arguments', 'caller']);
 
 /**
@@ -73,9 +73,8 @@ export function createSwitchableWrapper(
   wrapper: Wrapper,
   owner: Owner,
 ): AnyFunction {
-  // Fast path for a `wrapper` that was made with the probe API's `around({ before, after })` helper. One
-  // function both checks whether the probe is active and runs the two callbacks. The general path below needs
-  // two nested functions for that.
+  // Fast path for a `wrapper` that was made with the probe API's `around({ before, after })` helper. It
+  // installs a single function, whereas the general path below nests `replacement` inside `switchable`.
   const aroundWrapper = tryCreateAroundWrapper(wrapper, original, owner);
   if (aroundWrapper) return mimic(aroundWrapper, model);
   const replacement = isSelfGuarded(wrapper)
@@ -114,8 +113,8 @@ function catchProbeErrors(
   const recordingOriginal: AnyFunction = function (...args) {
     const attempt = current ?? {};
     try {
-      // A replacement usually forwards with `apply`, which cannot construct a class, so reuse the app's
-      // `new.target`.
+      // A replacement usually calls the original with `apply`, even if the app used `new`. A class cannot be
+      // called that way, so for a class, fall back to the `new.target` of the app's call.
       const newTarget = new.target ?? (wrapsClass ? attempt.newTarget : undefined);
       attempt.value = invoke(original, this, args, newTarget === recordingOriginal ? model : newTarget);
       attempt.outcome = 'returned';

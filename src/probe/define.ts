@@ -30,8 +30,8 @@ export interface Manifest<Specs extends OptionSpecs = OptionSpecs> {
   /** One sentence on what the probe records. */
   readonly description?: string;
   /**
-   * For a built-in probe, its category in `probewright setup`. The command lets the user turn a probe off
-   * only if the probe has a group.
+   * The category under which `probewright setup` lists a built-in probe. That command does not offer to turn
+   * off a probe without a group.
    */
   readonly group?: ProbeGroup;
   /** If `true`, the probe is disabled until the user sets its `enabled` option. */
@@ -62,9 +62,9 @@ export interface BuiltInStates {}
  * Adds a type-only property, such as `'state of http'`, to the type of a probe's factory. When another probe
  * lists that factory in `requires`, the property provides the type of `context.required[id]`.
  *
- * The property is optional and has the probe's id in its name, so two probes never declare the same property
- * with different types. If they did, TypeScript would refuse to assign one probe's factory to a variable that
- * has the type of the other's.
+ * The property is optional, and its name contains the probe's id. This keeps the factories of different
+ * probes assignable to each other. With one shared name, TypeScript would report that the state types
+ * conflict.
  */
 type WithState<Id extends string, State> = string extends Id
   ? unknown
@@ -191,8 +191,8 @@ export interface ProbeDefinition<
    */
   readonly requires?: Requires;
   /**
-   * @internal Set if the probe is an adapter that runs an OpenTelemetry instrumentation package. The value is
-   * the library's part of the package name, such as `pg` for `@opentelemetry/instrumentation-pg`.
+   * @internal Set only on a probe that wraps an OpenTelemetry instrumentation package. It names the
+   * instrumented library, such as `pg` for `@opentelemetry/instrumentation-pg`.
    */
   readonly standsFor?: string;
   /** Declares how to recognise the library's errors, and which parts of their messages are safe to export. */

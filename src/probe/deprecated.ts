@@ -1,9 +1,9 @@
 // Released exports of `probewright/probe` that keep working but should not be used in new probes: former
 // names, and exports that exist for a single built-in probe.
 //
-// Every app loads whatever this file imports. But some folders of `conventions/` should load only when a
-// probe uses them (see `AREAS` in scripts/build/chunks.js), so this file must not import from those folders.
-// Define a deprecated alias in the folder itself instead, as `conventions/mongodb/index.ts` does.
+// Every app loads whatever this file imports. So do not import from the folders of `conventions/` that load
+// on demand, which `AREAS` in scripts/build/chunks.js lists. To deprecate a name from such a folder, define
+// the alias in that folder, as `conventions/mongodb/index.ts` does.
 import { startWorkerWithBootstrapData } from '../base/worker-bootstrap.js';
 import { redactMessage } from '../redaction/messages.js';
 import { errorOrigin } from '../redaction/origin.js';
@@ -19,7 +19,7 @@ export const handOver = startWorkerWithBootstrapData;
 
 export type {
   /**
-   * @deprecated Only for the built-in `processes` probe, which passes the agent's flag to child processes.
+   * @deprecated Only for the built-in `processes` probe, which uses it to load the agent in child processes.
    */
   Preload,
 } from '../base/preload.js';

@@ -12,8 +12,9 @@ import type { LibraryError } from './rules.js';
 import { redaction } from './state.js';
 
 /**
- * Returns an error's message or stack with secrets removed. The default function removes credentials from
- * URLs. A caller passes its own function if it knows of other secrets, such as a token in a request's path.
+ * Removes secrets from an error's message or stack. The default, `redactCredentialsWithin`, removes
+ * credentials from URLs. A caller that knows of other secrets, such as a token in a request's path, passes
+ * its own function.
  */
 export type Redact = (text: string) => string;
 
@@ -22,8 +23,8 @@ const MAX_INNER_ERRORS = 8;
 /** The most characters per cause or aggregated error, so that a long one leaves room for the others. */
 const MAX_INNER_LENGTH = 2048;
 /**
- * To bound the work, only the start of a long text is searched for secrets. The number of characters searched
- * is this factor times the most characters that can be exported.
+ * Only the start of a long text is searched for secrets, to bound the work. If `maxLength` characters can be
+ * exported, the first `SEARCH_LENGTH_FACTOR * maxLength` characters are searched.
  */
 const SEARCH_LENGTH_FACTOR = 4;
 
@@ -167,9 +168,9 @@ function describeInnerErrors(
       seen.add(inner);
       if (seen.size > MAX_INNER_ERRORS + 1) return;
       let decision = decideThrownMessage(inner);
-      // A nested error, such as the validator's error inside a library's error, often repeats the data that
-      // was redacted from the outer message. So a nested message that would otherwise be exported is redacted
-      // too. Only the messages of operating system errors are exempt.
+      // An inner error often repeats the data that was redacted from the outer error's message, so redact the
+      // inner message too. `kept` and `unclaimed` are the kinds of message that have not been redacted as a
+      // whole. Operating system errors have the kind `system`, and their messages are left as they are.
       if (isWithinRedacted && (decision?.kind === 'unclaimed' || decision?.kind === 'kept')) {
         decision = { message: redactUnlistedMessage(decision.message), kind: 'redacted' };
       }
@@ -219,7 +220,7 @@ function redactAndTruncate(text: string, redact: Redact, maxLength: number): str
   // append both.
   const redacted = removeSecrets(`${text.slice(0, searchLength)}%40@`);
   if (redacted.length > maxLength) return truncate(redacted, maxLength);
-  // After redaction the slice fits in `maxLength`, so its last word would be exported. `slice` may have cut
-  // that word in the middle of a secret, which was then not recognised. Drop the last word.
+  // The end of `redacted` is about to be exported. `slice` may have cut through a secret there, which
+  // `removeSecrets` would not have recognised, so drop the last word.
   return `${redacted.slice(0, redacted.lastIndexOf(' ') + 1)}…`;
 }

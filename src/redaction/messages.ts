@@ -95,9 +95,9 @@ function decide(error: LibraryError, seen: Set<object>): Decision {
   const sameMessage = wrapped.find(({ original }) => original === message);
   if (sameMessage?.kind === 'redacted') return sameMessage;
 
-  // Find the library whose error rules apply. Try the error's class and fields first, because the origin can
-  // mislead: some database drivers overwrite an error's stack to point at the app's query. Fall back to the
-  // origin, unless the message is a copy of a wrapped error's message and so was not written by the origin.
+  // Find the library whose error rules apply. Try the error's class and fields first, because some database
+  // drivers overwrite an error's stack to point at the app's query. Then try the origin, unless the message
+  // was copied from a wrapped error: in that case the origin did not write the message.
   const origin = findOrigin(error);
   const library =
     findLibraryByShape(error, origin) ?? (sameMessage ? undefined : findLibraryByPackage(origin));
@@ -111,9 +111,8 @@ function decide(error: LibraryError, seen: Set<object>): Decision {
   if (!library && firstWrapped && quotesStatement(error, origin)) {
     if (firstWrapped.kind !== 'kept') return { message: firstWrapped.message || '?', kind: 'redacted' };
     // `kept` means that the driver's probe is configured to export values, so export the ORM's whole message.
-    // The message also appears in the stack trace and the span status, from which `replaceQuotes` would
-    // remove the SQL statement. Remembering the message as its own safe message makes `replaceQuotes` keep it
-    // whole.
+    // The stack trace and the span status repeat the message, and `replaceQuotes` would normally strip the
+    // SQL statement from them. To prevent that, tell `replaceQuotes` to replace the message with itself.
     rememberMessage(message, message);
     return { message, kind: 'kept' };
   }
@@ -137,10 +136,10 @@ function decide(error: LibraryError, seen: Set<object>): Decision {
 /**
  * Redacts the error that a traced library call has just failed with, wherever that error is recorded later.
  *
- * A probe calls this function because it knows two things that error rules cannot tell from the error alone.
- * First, the error came out of the probe's library, which a stack trace does not show in a bundled app.
- * Second, a database probe knows the SQL statement, so `safeMessage` can keep a table name that the span
- * exports anyway as part of that statement.
+ * Error rules see only the error, but the probe that calls this function knows more. It knows that the error
+ * came from its library, even in a bundled app, where the stack trace does not show that. It also knows the
+ * call's details. For example, a database probe's `safeMessage` need not redact a table name that the span
+ * already exports in the SQL statement.
  *
  * An operating system error is never redacted. Unless `isFromServer` is set, these errors are left alone too:
  * - An error that the app created, for example in a callback that the library ran.

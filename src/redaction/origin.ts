@@ -54,8 +54,9 @@ export function findOrigin(error: Error): string | undefined {
 }
 
 /**
- * Finds whose code created an error, from the top frame of its stack trace. Use it in a probe's
- * `errors.keepsMessage` when the app can create instances of the library's error class with its own messages.
+ * Finds whose code created an error, from the top frame of its stack trace. An app may create an instance of
+ * a library's error class with a message of its own. A probe can call this function in `errors.keepsMessage`
+ * to recognise such an error and leave its message unredacted.
  *
  * @returns The package name, or `'.'` for the app's own code. Returns `undefined` if the value is not an
  *   `Error`, has no stack, or was created by Node itself or inside a bundle.
@@ -79,8 +80,8 @@ function getCachedOrigin(error: Error): Origin {
 function readOrigin({ stack, message }: Error): Origin {
   const frames = typeof stack === 'string' ? parseStackFrames(stack, String(message)) : [];
   for (const [index, frame] of frames.entries()) {
-    // The frames from the first `at async` onwards are callers that only awaited a result. They did not
-    // create the error.
+    // An `at async` frame below the top is a caller that only awaited a result. Neither that caller nor the
+    // ones below it created the error.
     if (index > 0 && frame.startsWith('    at async ')) break;
     const file = parseFrameFile(frame);
     if (file !== undefined) return { name: findFileOwner(file), isTopFrame: index === 0 };
@@ -152,8 +153,8 @@ function readEntryPackage(): string | undefined {
  * Whether the app has been bundled, in which case file paths do not distinguish the app from its libraries.
  * There are two cases:
  * - Probewright is embedded in the bundle. It is then evaluated from a string, and so has no `__dirname`.
- * - Probewright is preloaded, and has published the global `host` object. A bundle that was built with
- *   Probewright's bundler plugin registers with that object, which sets `host.modules.isInUse`.
+ * - Probewright is preloaded, and the bundle was built with Probewright's bundler plugin. Such a bundle
+ *   registers itself with the agent's global `host` object, and `host.modules.isInUse` is then true.
  */
 function isBundled(): boolean {
   const host = Reflect.get(globalThis, Symbol.for('probewright.host.1'));

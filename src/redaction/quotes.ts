@@ -5,7 +5,7 @@ import { MAX_TEXT_LENGTH, truncate } from '../base/truncate.js';
 import { redaction } from './state.js';
 import { withoutDrizzleQuery, withoutKnexStatement } from './statements.js';
 
-/** The most messages that are remembered. Every exported error text is searched once for each. */
+/** The most messages that are remembered. Each one adds a search through every exported error text. */
 const MAX_RECENT_MESSAGES = 256;
 /** To bound memory, only this many leading characters of a message are stored and searched for. */
 const START_LENGTH = 200;

@@ -50,9 +50,9 @@ export interface ErrorSelectors {
  */
 export interface ErrorRules<Specs extends OptionSpecs = OptionSpecs> extends ErrorSelectors {
   /**
-   * Returns the text to export in place of the error's message. It must contain no user data; see
-   * `messageForms`. Return `undefined` for an unknown message, which is then exported as `?` unless it is a
-   * well-known message of Node's.
+   * Returns the text to export in place of the error's message. The text must contain no user data; see
+   * `messageForms`. Return `undefined` if you do not recognize the message. The message is then exported as
+   * `?`, unless it is one of Node's own well-known messages.
    */
   safeMessage(error: LibraryError): string | undefined;
   /**

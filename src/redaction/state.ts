@@ -26,7 +26,7 @@ export interface KnownMessage {
 interface RedactionState {
   mode: MessageMode;
   readonly libraries: Set<RegisteredLibrary>;
-  /** Maps an error object to the redacted message that `redactMessage` (in messages.ts) was given for it. */
+  /** Maps an error object to the text that is exported in place of its message. */
   readonly safeMessages: WeakMap<object, string>;
   /** The recently redacted messages, oldest first. Each key is the start of the original message. */
   readonly recentMessages: Map<string, KnownMessage>;

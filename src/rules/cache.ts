@@ -2,8 +2,8 @@ import { createHash } from 'node:crypto';
 import { type CacheFolder, createCacheFolder } from '../base/cache-folder.js';
 
 /**
- * Replaced at build time with Probewright's version and a hash of the code whose results are cached. It is
- * part of every cache key, so a result is never reused by different code.
+ * Replaced at build time with Probewright's version and a hash of the Probewright code that computes the
+ * cached results. It is part of every cache key, so changing that code invalidates the cache.
  */
 declare const REWRITER_BUILD: string;
 

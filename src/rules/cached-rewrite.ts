@@ -67,12 +67,12 @@ export function rewriteFile({ path, text, onDisk, rules, cacheIn, ahead }: Rewri
     map !== undefined &&
     uncompiled !== undefined &&
     !isChained(map, uncompiled, path);
-  // `selectionSource` is the text that rules are matched against, if that text is not `source`. The file on
-  // disk is preferred, because a loader may drop the comments that hold directives. It can be used only if a
-  // source map leads from the compiled code back to it.
+  // A loader may drop the comments that hold directives, so it is better to match rules against the file on
+  // disk. That works only if a source map leads from the compiled code back to that file. If there is such a
+  // map, `selectionSource` is the text on disk. Otherwise it is undefined, and `source` is used.
   const selectionSource = bundlerMap || hasLoaderMap ? uncompiled : undefined;
   const buildMap = selectionSource === undefined ? map : findSourceMap(selectionSource, path);
-  // The cache key is a hash of the job, so it covers the source maps and the original sources as well.
+  // The cache key is a hash of `job`, so a change to a source map or an original source causes a cache miss.
   const job: RewriteJob = {
     path,
     source,

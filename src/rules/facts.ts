@@ -34,7 +34,7 @@ export interface FunctionFacts extends FunctionName {
   readonly label: string;
   /** The calls to which the function is passed, innermost first. For `use(wrap(fn))`: `wrap`, then `use`. */
   readonly passedTo: readonly CallbackArgument[];
-  /** The name that receives the result of a call in `passedTo`: `create` for `const create = wrap(fn)`. */
+  /** The name to which the wrapped function is assigned: `create` in `const create = wrap(fn)`. */
   readonly assignedTo?: FunctionName | undefined;
   /** The labels of the enclosing functions, innermost first. */
   readonly within: readonly string[];
@@ -111,16 +111,13 @@ export function matchesFunction(facts: FunctionFacts, leaf: Leaf): boolean {
 const isNarrowing = ({ kind }: Leaf): boolean => kind === 'within' || kind === 'nth';
 
 /**
- * Returns the points (functions or calls) of one file that a pointcut selects. `test` evaluates one leaf.
+ * Returns the points (functions or calls) of one file that a pointcut selects.
  *
- * `needsExplicitMatch` returns true for a point that the pointcut must ask for. Such a point is selected only
- * if it also matches at least one leaf that is not negated, and is not `within` or `nth`.
- *
- * Callers use this for calls and anonymous functions. A pointcut that only names a file then selects the
- * named functions in that file, and not every call and callback. `passed-to: router.post` still selects a
- * callback.
- *
- * The caller must already have evaluated the conditions on the file, so `pointcut` has no leaves for them.
+ * @param pointcut Must have no leaves that test the file. The caller evaluates those beforehand.
+ * @param test Evaluates one leaf for one point.
+ * @param needsExplicitMatch If this returns true for a point, the point must also match a leaf such as
+ * `passed-to: router.post`. Negated leaves, `within` and `nth` do not count. This keeps a pointcut that only
+ * names a file from selecting every call and anonymous function in that file.
  */
 export function selectPoints<Point>(
   pointcut: Condition,
@@ -147,8 +144,8 @@ export function selectPoints<Point>(
 }
 
 /**
- * Whether a pointcut selects functions by the code around them or by their position. If so, spans are named
- * after the function's `label` instead of its `name`.
+ * Whether a pointcut has a `within`, `nth`, `passed-to` or `assigned-to` leaf that is not negated. The spans
+ * of the functions that such a pointcut selects are named after `label` instead of `name`.
  */
 export const selectsByContext = (pointcut: Condition): boolean =>
   positiveLeaves(pointcut).some(

@@ -1,6 +1,6 @@
-// Matches a file against the `file`, `import-path` and `version` tests of a tracing rule. Rules are defined
-// in `.otel.yml` or by a probe, and each of their tests is a `Leaf`. This module is loaded only if some rule
-// uses one of these three kinds of test.
+// A tracing rule, from `.otel.yml` or from a probe, selects code through tests. Each test is a `Leaf`. This
+// module evaluates the tests that concern a file: `file`, `import-path` and `version`. It is loaded only if a
+// rule uses one of them.
 import { relative, sep } from 'node:path';
 import picomatch from 'picomatch';
 import { findPackage } from '../../hooks/packages.js';
@@ -8,8 +8,8 @@ import { isInRange } from '../../hooks/versions.js';
 import type { Leaf } from './pointcuts.js';
 
 /**
- * `import-path` never matches these packages. The code that a rule inserts to trace a function depends on
- * them, so tracing their own functions would recurse.
+ * `import-path` never matches these packages. Tracing itself uses them, so tracing their functions would
+ * recurse.
  */
 const EXCLUDED_PACKAGES = new Set(['probewright', '@opentelemetry/api', 'import-in-the-middle']);
 const ABSOLUTE_GLOB = /^([a-z]:)?\//i;

@@ -14,8 +14,8 @@ export function getFreeHeapBytes(): number {
   const flags = `${process.env.NODE_OPTIONS ?? ''} ${process.execArgv.join(' ')}`;
   const configuredMb = [...flags.matchAll(OLD_SPACE_FLAG)].at(-1)?.[1];
   // Without `--max-old-space-size`, the old generation's limit is the heap limit minus the young generation.
-  // The young generation is estimated as a tenth of the heap limit, which is more than V8's default. In a
-  // worker thread, `maxYoungGenerationSizeMb` is used instead if it is larger than that estimate.
+  // A tenth of the heap limit is a generous estimate of the young generation, but a worker thread may have
+  // been given more.
   const young = Math.max(limit / 10, (resourceLimits.maxYoungGenerationSizeMb ?? 0) * MB);
   const used = getHeapSpaceStatistics()
     .filter(({ space_name }) => !space_name.startsWith('new_'))

@@ -51,9 +51,9 @@ export interface RuleStatus {
 /**
  * The run-time state of one rule.
  *
- * Keep `config`, `owner` and `functionOf` compatible between versions of Probewright. The command
- * `probewright export` writes a copy of a package with tracing built in. That copy creates its own `LiveRule`
- * objects, and a different version of Probewright may read those three members from them.
+ * Keep `config`, `owner` and `functionOf` compatible between versions of Probewright. `probewright export`
+ * writes copies of packages with tracing built in, and those copies create their own `LiveRule` objects. An
+ * agent of a different version may read these three members from them.
  */
 export class LiveRule {
   readonly config: RuleConfig;
@@ -131,8 +131,8 @@ export class LiveRule {
   }
 
   status(): RuleStatus {
-    // Node's loader thread may rewrite files too, and it reports their matches in messages. Read any queued
-    // messages first, so that `#matches` is up to date.
+    // Some files are rewritten on Node's loader thread, which reports their matches in messages. Read any
+    // queued messages first, so that `#matches` is up to date.
     this.#registry.drain();
     const matches = [...this.#matches.values()].flat().map((match) => ({ ...match }));
     const { id } = this.config;

@@ -70,8 +70,8 @@ export function mayMatchText(condition: Condition, text: { includes(part: string
 }
 
 /**
- * Matches a name whose words need not all appear in the file: a glob with alternatives, such as
- * `{get,set}User`, or the placeholder `<anonymous>`.
+ * Detects a name that can select code even if the file lacks some of the name's words. Examples are the glob
+ * `{get,set}User` and the placeholder `<anonymous>`.
  */
 const OPTIONAL_WORDS = /[{[(|<]/;
 

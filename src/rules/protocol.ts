@@ -44,11 +44,10 @@ export interface AheadOfTimeOptions {
   /** The path that spans report for the file. */
   readonly path: string;
   /**
-   * Returns, as JSON, the source map of a compiler that processed the file before the rewriter, if there is
-   * one.
+   * Returns the source map, as JSON, if a compiler processed the file before the rewriter did.
    *
-   * Only bundler plugins set this function. A bundler merges the source maps of its plugins itself, so when
-   * this function is set, the rewriter does not merge the compiler's map into the map that it generates.
+   * Only bundler plugins set this function. When it is set, the rewriter does not merge the compiler's source
+   * map into its own, because the bundler merges the two.
    */
   earlierMap?(): string | undefined;
   /**

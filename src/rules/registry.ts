@@ -18,8 +18,8 @@ import { HIDES_REQUIRED_ESM, warnAboutRequiredEsm } from './required-esm.js';
 import type * as Runtime from './runtime/site.js';
 
 /**
- * The most warnings that are printed for one file, so that a single file cannot flood stderr. Further
- * problems are only counted.
+ * The maximum number of problems that are printed for one file, so that a single file cannot flood stderr.
+ * One last warning says how many more there are.
  */
 const MAX_PROBLEMS_PER_FILE = 10;
 /** After this time, an app is assumed to have loaded its code. */
@@ -42,8 +42,8 @@ class RuleRegistry {
    */
   rewritesOnLoad = true;
   /**
-   * The names of the packages that probes instrument. A probe cannot instrument a package that is inlined in
-   * a bundle, so the module hooks warn if they find one of these packages in a bundle.
+   * The names of the packages that probes instrument. A probe cannot reach a package in a bundle that was
+   * built without Probewright's plugin, so the module hooks warn if they find one of these packages there.
    */
   libraries: readonly string[] = [];
   #rules: LiveRule[] = [];

@@ -1,6 +1,6 @@
 // Probewright applies tracing rules and `//otel:span` comments by rewriting files in Node's module hooks. On
-// Node 20, when an ES module is loaded with `require`, the files that it imports bypass those hooks. On
-// 20.19.0, so does the required .mjs file itself. Such files are not traced, so this module finds them
+// Node 20, when an ES module is loaded with `require`, the files that it imports bypass those hooks. On Node
+// 20.19.0, the required .mjs file also bypasses them. Such files are not traced, so this module finds them
 // afterwards and warns the user.
 import { existsSync, readFileSync, realpathSync } from 'node:fs';
 import { sep } from 'node:path';

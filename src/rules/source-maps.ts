@@ -25,8 +25,8 @@ export function findSourceMapUrl(source: string | Buffer): string | undefined {
 }
 
 /**
- * Removes the source map comment from the end of instrumented code. `code` must end with such a comment.
- * Probewright appends that comment to every file that it instruments.
+ * Removes the trailing source map comment that Probewright appends when it instruments a file. `code` must
+ * end with that comment.
  */
 export const withoutMap = (code: string): string => code.slice(0, code.lastIndexOf('//# '));
 
@@ -61,9 +61,10 @@ export function resolveSource(source: string, compiledPath: string): string {
 }
 
 /**
- * Returns the original source files of `code` that contain at least one of `words`. Callers use it to find
- * comments such as `//otel:span` that the compiler has removed. Each file's text comes from the source map's
- * `sourcesContent`, or from disk if the map embeds no sources. Files under `node_modules` are left out.
+ * Returns the original source files of the compiled `code` that contain at least one of `words`. This finds
+ * comments that the compiler has removed, such as `//otel:span`, which marks a function for tracing. Each
+ * file's text comes from the source map's `sourcesContent`, or from disk if the map embeds no sources. Files
+ * under `node_modules` are left out.
  *
  * This runs at start-up for every compiled file of the app, so it avoids the slow work of decoding
  * `mappings`.

@@ -1,5 +1,6 @@
-// Matches calls of imported functions and classes against the `function-call` and `new` tests of a tracing
-// rule, such as `function-call: node:fs#readFile`. A `Leaf` is one such test.
+// A tracing rule can select calls of imported functions and classes, with a test such as
+// `function-call: node:fs#readFile` or `new: pg#Client`. This module decides whether a call passes a test.
+// The `Leaf` type represents one test of a rule.
 import { isBuiltin } from 'node:module';
 import { dirname, isAbsolute, resolve, sep } from 'node:path';
 import { matchesGlob, matchesWithin } from './facts.js';

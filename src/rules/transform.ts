@@ -50,14 +50,14 @@ export function createTransform(
   ahead?: (path: string) => AheadOfTimeOptions,
 ): Transform<FileReport> {
   const { rules, appFolder, ownFolder, cacheIn, libraries = [] } = settings;
-  // A rule applies to a file of a dependency only if it names that file in an `import-path` test. A negated
-  // test does not count.
+  // Files in dependencies are opt-in. A rule applies to such a file only if the file matches one of the
+  // rule's `import-path` tests, and that test is not negated.
   const importPathLeaves = new Map(
     rules.map((rule) => [rule, positiveLeaves(rule.pointcut).filter(({ kind }) => kind === 'import-path')]),
   );
   const dependencyRules = rules.filter((rule) => importPathLeaves.get(rule)?.length);
-  // A pointcut that does not test the file's path or package is the same for every file, so simplify it only
-  // once.
+  // For each file, `narrow` simplifies a pointcut by evaluating its tests of the file's path and package. If
+  // a pointcut has no such tests, the result is the same for every file, so compute it once here.
   const pathIndependentPointcuts = new Map(
     rules
       .filter(({ pointcut }) => !getLeaves(pointcut).some(isFileLeaf))

@@ -22,8 +22,8 @@ import { listenToProcess } from '../base/process-events.js';
 import { IGNORES_UNDEFINED } from './durations.js';
 
 /**
- * The most operations in the `active` list, and in the `finishing` list. Beyond this number, the oldest
- * operation is no longer tracked, though its probe can still end it normally.
+ * The maximum length of each of the `active` and `finishing` lists. When a list grows longer, its oldest
+ * operation is no longer tracked, though the probe can still end that operation normally.
  */
 const MAX_ACTIVE = 2000;
 /**
@@ -105,9 +105,8 @@ const active = new LinkedList<OperationRecord>();
 /** Operations that may never end, because they wait for the app or their probe has been disabled. */
 const idle = new LinkedList<OperationRecord>();
 /**
- * Operations whose probe has been disabled, and that were created with `endsWhileDisabled`. That flag means
- * that the probe will still end them, so they have no timeout. Any that are still open when the process exits
- * are ended then.
+ * Operations that their probe will still end although it has been disabled (`endsWhileDisabled`). They have
+ * no timeout. Any that are still open when the process exits are ended then.
  */
 const finishing = new LinkedList<OperationRecord>();
 // A timer retains the async context in which it was created. Creating the sweep timer in this resource's

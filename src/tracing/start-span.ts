@@ -19,8 +19,8 @@ export interface SpanStart {
 }
 
 /**
- * The key of a method that starts a span, and that only the agent's own tracer has. Unlike
- * `Tracer.startSpan`, the method also accepts a function that computes the attributes.
+ * The key of an extra method on the agent's own tracer. The method starts a span like `Tracer.startSpan`, but
+ * also accepts a function that computes the attributes.
  */
 export const START_OPERATION: unique symbol = Symbol('start the span of an operation');
 

@@ -63,7 +63,7 @@ export function waterfall(spans: readonly DrawnSpan[], terminal: Terminal = {}):
 }
 
 interface DrawOptions {
-  /** A trace with more spans than this shows only its failed and its slowest spans. */
+  /** The most spans to show. In a larger trace, failed spans and slow spans are preferred. */
   readonly maxRows?: number;
   /** Text to add to the heading, in parentheses. */
   readonly note?: string | undefined;

@@ -114,7 +114,7 @@ async function buildProject({
     async webpack() {
       const { default: webpack } = await import('webpack');
       const isEsm = format === 'esm';
-      // This is webpack's default minifier. By default it loads terser in a new thread for every build.
+      // Use webpack's usual minifier, but with `parallel: false`, so that builds do not each start a thread.
       const Minimizer = createRequire(load.resolve('webpack'))('minimizer-webpack-plugin');
       const minimizer = new Minimizer({ parallel: false, minimizerOptions: { compress: { passes: 2 } } });
       const loader = isTypeScript
@@ -158,7 +158,7 @@ const initialEnv = { ...process.env };
 process.on('message', async ({ folder, options, env }) => {
   process.chdir(folder);
   process.env = { ...initialEnv, ...env };
-  // The outcome goes to stderr too, so that the parent reads it after everything that the build has printed.
+  // Report the outcome on stderr, so that the parent reads it after the build's own messages on stderr.
   try {
     await buildProject(options);
     console.error('\nbuild succeeded');

@@ -29,7 +29,8 @@ function saveScripts() {
 process.once('exit', () => {
   if (unsaved.length === 0) return;
   saveScripts();
-  // The call graph analysis changes this flag. Restore its default for the scripts that were loaded earlier.
+  // The CLI's `analyseFolder` changes this V8 flag. Restore the default, so that the scripts that were loaded
+  // before that change can be saved too.
   v8.setFlagsFromString('--semi-space-growth-factor=2');
   saveScripts();
 });

@@ -28,7 +28,7 @@ function findChromium() {
 
 /**
  * Adds hooks to the current suite that open a Chromium tab and pass it to `onPage`. A test fails if the page
- * logs, throws or fetches anything. Returns shortcuts for reading the page and pressing keys.
+ * logs a message, throws an error or requests a resource. Returns helpers that read the page and press keys.
  */
 export function useChromium(onPage) {
   let browser;

@@ -20,7 +20,7 @@ const env = {
 export const exec = (cwd, command, ...args) =>
   execFileSync(command, args, { cwd, env, encoding: 'utf8', stdio: 'pipe' });
 
-/** Runs a command asynchronously, so that a receiver in this process can respond to its exports. */
+/** Runs a command without blocking, so that a test's OTLP receiver in this process can still answer it. */
 export async function outcomeOf([command, ...args], options) {
   const child = spawn(command, args, { stdio: ['ignore', 'pipe', 'pipe'], timeout: 120_000, ...options });
   const [stdout, stderr, [code]] = await Promise.all([

@@ -2,8 +2,9 @@ import assert from 'node:assert/strict';
 import { run } from '../support/run.js';
 
 /**
- * Returns a function that works like `runAndCompare(main, options)`, but starts the untraced app only on its
- * first call and reuses that output afterwards. Use it to run one app as ESM and as CommonJS.
+ * Returns a function that runs the app `main` with the agent, and asserts that the output is the same as
+ * without the agent. The run without the agent happens only on the first call, and later calls reuse its
+ * output. Use it to test one app both as ESM and as CommonJS.
  */
 export function compareWithOneUntracedRun(main) {
   let untraced;

@@ -8,8 +8,8 @@ export const ROOT = fileURLToPath(new URL('../..', import.meta.url));
 const manifestIn = (folder) => JSON.parse(readFileSync(join(folder, 'package.json'), 'utf8'));
 
 // To test another version of a library, `npm run test:versions` installs that version in a separate folder,
-// and sets TEST_LIBRARIES to that folder. The dependencies in its package.json are "swapped": the tests use
-// those copies instead of the usual ones.
+// and sets TEST_LIBRARIES to that folder. A library is "swapped" if that folder's package.json lists it as a
+// dependency. The tests then use the copy in that folder.
 const SWAPPED = process.env.TEST_LIBRARIES;
 const swapped = SWAPPED ? Object.keys(manifestIn(SWAPPED).dependencies) : [];
 

@@ -10,8 +10,8 @@ const HELPERS = fileURLToPath(new URL('./in-app.cjs', import.meta.url));
 const EXPOSE_GC = fileURLToPath(new URL('./expose-gc.cjs', import.meta.url));
 const RETURNED = /^returned (.*)\n/m;
 
-// With TEST_BUNDLER set, that bundler builds each traced app with Probewright's plugin. The bundle contains
-// the agent, so it is started with `traced: false`, which does not preload the agent.
+// If TEST_BUNDLER names a bundler, each traced app is bundled with it, using Probewright's plugin. The bundle
+// already contains the agent, so `start` passes `traced: false` to keep `startApp` from preloading the agent.
 const BUNDLER = process.env.TEST_BUNDLER;
 
 export const FORMATS = ['esm', 'cjs'];

@@ -17,8 +17,9 @@ import type { LiveSettings } from '../settings/live-settings.js';
 export interface Host {
   readonly modules: BundledModules;
   /**
-   * Adds what was built into a bundle: its probes, its rules (which select functions to trace), its settings
-   * and its source of live configuration. Probes and rules whose ids the agent already has are ignored.
+   * Adds a bundle's probes, rules (which select functions to trace) and settings to the agent. Probes and
+   * rules whose ids the agent already has are ignored. `provider` supplies configuration updates at run time,
+   * and is ignored if an earlier call has passed a provider.
    */
   adopt(parts: {
     probes?: readonly Probe[];

@@ -152,8 +152,8 @@ function warnOfMissingCode(data: BuildData, use: readonly UseEntry[], rules: rea
 function toRuleConfig(rule: BundledRule, modules: readonly Values[]): RuleConfig {
   const functions = rule.functions.map(({ when, module, name }) => {
     const advise = getExportedFunction(modules[module] as Values, name);
-    // When `target` is a function, the agent calls it with an extra last argument, which is meant for advice
-    // that a probe declares. Advice from `.otel.yml` does not expect that argument, so drop it.
+    // The agent treats a `target` function as advice from a probe, and passes it an extra last argument. This
+    // advice comes from `.otel.yml` and does not expect that argument, so drop it.
     return { when, target: (...args: unknown[]) => advise(...args.slice(0, -1)), report: warn };
   });
   return { ...rule, functions, pointcut: false, folder: '', report: warn };

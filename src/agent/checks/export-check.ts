@@ -19,8 +19,8 @@ export interface ExportCheck {
 const ATTEMPTS = 20_000;
 
 async function check(): Promise<ExportCheck> {
-  // An unreachable collector normally gets two warnings: at the first failure, and at the final flush with
-  // the number of lost spans. Print only the second.
+  // An unreachable collector normally causes two warnings: one when the first export fails, and one at exit
+  // that gives the number of lost spans. Print only the warning at exit.
   deferLossesUntilFinalFlush();
   startTelemetry(findAppContaining(process.cwd()));
   const start = () => trace.getTracer('probewright').startSpan('probewright doctor', { root: true });

@@ -33,9 +33,9 @@ export function warnOfIncompatibilities(hasCustomProbes: boolean): void {
 function warnOfNewerApi({ version, root }: PackageCopy, hasCustomProbes: boolean): void {
   const registered = globals[API_REGISTRY]?.version;
   if (registered === undefined || isApiCompatible(version, registered)) return;
-  // The incompatible copy may be the agent's own dependency. That is harmless if only built-in probes run,
-  // because they bypass the API's version check. A custom probe may call that copy directly, and would lose
-  // its spans.
+  // Skip the warning if the incompatible copy is the agent's own dependency and only built-in probes run.
+  // Built-in probes bypass the API's version check, so they lose no spans. A custom probe may call the
+  // incompatible copy directly, and would lose its spans.
   if (!hasCustomProbes && require.resolve(API).startsWith(root)) return;
   warn(
     `${API} ${version} in ${root} cannot use the ${registered} that tracing was set up with, so spans made ` +

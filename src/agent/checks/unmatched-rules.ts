@@ -9,10 +9,10 @@ import type { LiveRule } from '../../rules/live-rule.js';
 const WARN_AFTER_MS = 60_000;
 
 /**
- * Whether this is a worker thread or a child process. Either runs only part of the app, and so may never load
+ * Whether this is a worker thread or a child process. Both run only part of the app, so they may never load
  * the files that a rule selects. A child process is recognised by its IPC channel or an inherited
- * TRACEPARENT. Returns false for a child process that has loaded `cluster` or that pm2 started, which runs
- * the whole app.
+ * TRACEPARENT. A child process does not count if it has loaded `cluster` or was started by pm2, because such
+ * a process runs the whole app.
  */
 function isWorkerOrChild(): boolean {
   const isChild = process.send !== undefined || process.env.TRACEPARENT !== undefined;

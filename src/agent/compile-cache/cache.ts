@@ -103,9 +103,8 @@ function compileCacheIn(parent: string): CompileCache {
     const source = readFileSync(path);
     const key = keyOf(path, source);
     const cachedData = read(key);
-    // Use `vm.Script` with a hand-written wrapper, and not `vm.compileFunction`. V8 compiles most functions
-    // only at their first call, so the bytecode must be saved after the file has run. Only `vm.Script` allows
-    // that.
+    // V8 compiles most functions only at their first call, so the bytecode must be saved after the file has
+    // run. `vm.Script` can do that and `vm.compileFunction` cannot, so the CommonJS wrapper is added by hand.
     const wrapped = `(function (exports, require, module, __filename, __dirname) {${source.toString()}\n})`;
     const script = new vm.Script(wrapped, { filename: path, ...(cachedData && { cachedData }) });
     if (!cachedData || script.cachedDataRejected) unsaved?.set(path, { key, script });

@@ -7,10 +7,10 @@ import type { ModuleRequest } from './modules.js';
 import type * as Resolve from './resolve.js';
 
 /**
- * Lists the modules that contain the advice of the enabled `rules`. A rule in `.otel.yml` selects functions
- * to trace. The rule's "advice" is a user-written function that runs before, after or around the selected
- * functions, and is named by module and export, as in `./advice.js#record`. If the advice later fails to
- * load, its rule is marked as failed.
+ * Lists the modules to load for the enabled `rules`. A rule in `.otel.yml` selects functions to trace, and
+ * may name "advice": a user's function that runs before, after or around them. Advice is written as a module
+ * and an export, as in `./advice.js#record`. If that module later fails to load, the rule is marked as
+ * failed.
  */
 export function adviceModules(rules: readonly LiveRule[]): ModuleRequest[] {
   const requests: ModuleRequest[] = [];

@@ -1,5 +1,5 @@
-// Loads the user's modules that `.otel.yml` names, such as custom probes. Under `--require` they must load
-// synchronously where possible, because the app starts as soon as the preload returns.
+// Loads the user's modules that `.otel.yml` names, such as custom probes. They are loaded synchronously where
+// possible, because if the agent is preloaded with `--require`, Node starts the app without awaiting them.
 import { fileURLToPath } from 'node:url';
 import { isModuleNamespaceObject } from 'node:util/types';
 import type * as DynamicImport from '../../../hooks/dynamic-import.js';

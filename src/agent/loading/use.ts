@@ -15,8 +15,8 @@ import type * as Resolve from './resolve.js';
 import { readUsedExports } from './used-exports.js';
 
 /**
- * What the entries under `use` provide. If a package has `use` entries of its own, their items come before
- * the package's items in each of the lists below.
+ * What the entries under `use` provide. If package A lists package B under its own `use` key, B comes before
+ * A in each of the lists below.
  */
 export interface Used {
   /** The modules that export probes or a configuration provider. */
@@ -53,7 +53,7 @@ export class UseLoader {
     this.#findAll(configuration.use);
   }
 
-  /** What the packages, and the modules that have loaded so far, provide. */
+  /** What the entries provide so far. A module is included only once it has loaded. */
   get loaded(): Used {
     const providing = this.#modules.filter(({ exports }) => exports?.probes || exports?.configProvider);
     const configProvider = providing.flatMap(({ exports }) => exports?.configProvider ?? []).at(-1);

@@ -1,7 +1,7 @@
 // Implements the `probewright/register` preload, for both `--import` and `--require`. It decides whether the
-// agent runs in this thread, and if so loads the agent. The agent does not run in tools such as npm or tsc,
-// although they inherit the flag through NODE_OPTIONS. This file and its imports are compiled for Node 12, so
-// that an unsupported version of Node gets a warning and not a syntax error.
+// agent runs in this thread, and if so loads the agent. Tools such as npm or tsc may inherit the preload
+// through NODE_OPTIONS, but the agent does not run in them. This file and its imports are compiled for Node
+// 12, so that an unsupported version of Node gets a warning and not a syntax error.
 import { realpathSync } from 'node:fs';
 import Module from 'node:module';
 import { dirname, join, sep } from 'node:path';
@@ -28,10 +28,10 @@ export async function preload(importer?: Importer): Promise<void> {
   if (!importer && !threads.isMainThread) {
     // Node's loader thread runs `--require` preloads too. It has no parent port.
     if (!threads.parentPort) return;
-    // `start` checks the worker's entry file, so as to skip tools such as compilers. The entry file is not
-    // known until Node calls `Module.runMain`, so wait until then. There is no need to wait if
-    // `WORKER_BOOTSTRAP_KEY` has data: the parent thread's agent sets it only for a worker that is not a
-    // tool.
+    // `start` needs the worker's entry file to tell whether the worker is a tool, such as a compiler. That
+    // file is not known until Node calls `Module.runMain`, so wait until then. If the agent in the parent
+    // thread has passed data under `WORKER_BOOTSTRAP_KEY`, the worker is known not to be a tool, so start
+    // now.
     if (!threads.getEnvironmentData?.(WORKER_BOOTSTRAP_KEY)) return beforeMain(() => void start(undefined));
   }
   return start(importer);
@@ -71,9 +71,9 @@ async function startAgent(importer: Importer | undefined): Promise<void> {
 function describePreload(kind: Preload['kind']): Preload {
   const url = pathToFileURL(join(ROOT, 'register.mjs')).href;
   const target = kind === 'import' ? url : join(ROOT, 'register.cjs');
-  // When the agent adds `--import` or `--require` to a child process, it uses this value. The value resolves
-  // to the same file as `target`, but no user would spell it this way. So `removeInjectedFlag` in the child
-  // can tell the agent's flag from the user's.
+  // The agent uses `injectedTarget` when it adds `--import` or `--require` to a child process. It names the
+  // same file as `target`, in a spelling that no user would choose. `removeInjectedFlag` in the child can
+  // therefore tell a flag that the agent added from a flag that the user wrote.
   const injectedTarget = kind === 'import' ? `${url}?lent` : [ROOT, '.', 'register.cjs'].join(sep);
   return { kind, target, lentTarget: injectedTarget, isBystander: isToolingProcess, asNodeOption };
 }

@@ -33,9 +33,8 @@ export function isUnsafeSnapshot(report: (reason: string) => void): boolean {
 }
 
 function mayHoldStreamBinding(): boolean {
-  // A worker cannot tell what the snapshot contains, so it assumes the worst unless the agent is running in
-  // the parent thread. That agent would not have started with an unsafe snapshot. A worker knows that the
-  // parent's agent is running if there is data under `WORKER_BOOTSTRAP_KEY`.
+  // A worker cannot tell what the snapshot contains. Data under `WORKER_BOOTSTRAP_KEY` means that the agent
+  // has started in the parent thread, so the snapshot is safe. Without that data, assume that it is unsafe.
   if (!threads.isMainThread) return !threads.getEnvironmentData(WORKER_BOOTSTRAP_KEY);
   const { moduleLoadList } = process as { moduleLoadList?: string[] };
   return moduleLoadList?.includes('Internal Binding stream_wrap') ?? true;

@@ -1,6 +1,6 @@
-// Recognizes tooling processes: programs that start the app, build it or run beside it. They inherit the
-// agent's preload flag through NODE_OPTIONS. If traced, they would export telemetry under the app's name and
-// warn that the functions selected in `.otel.yml` were never found, so the agent does not start in them.
+// Recognizes tooling processes: programs that start the app, build it or run beside it. Through NODE_OPTIONS,
+// they inherit the flag that preloads the agent. The agent does not start in them, because it would export
+// their telemetry under the app's name and warn that the functions listed in `.otel.yml` were never found.
 // Their child processes still inherit the flag.
 //
 // Do not list a program that loads the app into its own process, such as ts-node, `next start` or Mocha.
@@ -9,12 +9,10 @@
 const PACKAGE_MANAGER =
   /\/node_modules\/(npm|yarn|pnpm|corepack|@pnpm\/exe|@yarnpkg\/cli(-dist)?)\/(bin|dist)\/|\/(npm-cli|npx-cli|pnpm|pnpx|yarn|yarnpkg|yarn-\d[^/]*)\.[cm]?js$/;
 const PROCESS_MANAGER = /\/node_modules\/(pm2\/(bin|lib|modules)|@pm2\/agent)\/|\/\.pm2\/modules\//;
-/** pino's worker thread, as its bundler plugins name it. */
+/** Matches the file that pino's bundler plugins emit for pino's worker thread. */
 const BUNDLED_LOG_WORKER = /\/thread-stream-worker[^/]*\.[cm]?js$/;
 
-/**
- * Each entry is the start of a path below node_modules. One that is just `name/` covers the whole package.
- */
+/** Path prefixes, relative to node_modules. A prefix such as `nodemon/` covers the whole package. */
 const TOOLS = [
   // Launchers and task runners
   '@dotenvx/dotenvx/',

@@ -26,9 +26,8 @@ export class LiveSettings {
     if (bundled) this.#bundled.push(bundled);
     this.#manager = manager;
     this.#resolved = resolved;
-    // `#apply` warns if a setting differs from `#applied` but has no effect. For example, `sampling.ratio`
-    // has no effect when OTEL_TRACES_SAMPLER is set. Deployments often override the ratio that way on
-    // purpose. To avoid a warning at startup, treat the initial ratio as already applied.
+    // Treat the initial sampling ratio as already applied. Otherwise `#apply` would warn at startup whenever
+    // OTEL_TRACES_SAMPLER overrides the ratio, which deployments often do on purpose.
     this.#applied = { samplingRatio: this.#merged().samplingRatio };
     this.#apply();
   }

@@ -78,8 +78,8 @@ export function watchConfiguration(file: string, options: WatchOptions): void {
     awaitingRestart = changes;
 
     // A rule that was deleted from the file is still compiled into the loaded code, and must be disabled.
-    // `removed` is a layer of settings that disables every running rule. It has the lowest precedence, so the
-    // file enables again the rules that it still contains.
+    // `removed` holds settings that disable every running rule. The file's own settings override `removed`,
+    // so only the deleted rules are affected.
     const removed = {
       source: file,
       probes: {},

@@ -3,8 +3,8 @@ import { dirname, sep } from 'node:path';
 import { isModuleNamespaceObject } from 'node:util/types';
 
 /**
- * The most files that `mayHaveImportedEsm` reads. With more files loaded, it simply returns true, because
- * reading them all would take longer than the search for loaded ES modules that it tries to avoid.
+ * The most files that `mayHaveImportedEsm` reads. If more files are loaded, the function returns true without
+ * reading any, because searching for loaded ES modules is then faster than ruling them out.
  */
 const MAX_FILES = 50;
 const PRELOAD_FLAG = /(?<=^|\s)(?:--import|--require|-r)(?=[\s=])/g;

@@ -89,9 +89,9 @@ function variablesToInherit({ variables }: ParentEnvironment): Variables {
     ([name, value]) =>
       isExporterVariable(name) && name.endsWith('ENDPOINT') && value !== parentValues.get(name),
   );
-  // A worker that sets its own OTLP endpoint inherits no exporter variables, so that the parent's headers,
-  // which may hold credentials, are not sent there. Nor does it inherit OTEL_CONFIG_FILE, because the
-  // exporters in that file would take precedence over the worker's endpoint.
+  // A worker that sets its own OTLP endpoint inherits no `OTEL_EXPORTER_*` variables. Otherwise the parent's
+  // headers, which may hold credentials, would be sent to that endpoint. Such a worker also does not inherit
+  // OTEL_CONFIG_FILE, because the exporters in that file would override its endpoint.
   const isParentOnly = (name: string) =>
     hasOwnEndpoint && (isExporterVariable(name) || name === 'OTEL_CONFIG_FILE');
   return variables.filter(([name]) => process.env[name] === undefined && !isParentOnly(name));

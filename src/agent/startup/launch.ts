@@ -24,8 +24,8 @@ import type * as Timing from '../timing/index.js';
 export interface Launch {
   readonly configuration: Configuration;
   /**
-   * What the rules in configuration files need in order to run: a tracer, and the folders that their `file`
-   * globs are relative to. A rule is an entry under `instrumentation` that selects functions to trace.
+   * Provides the rules in configuration files with a tracer, and with the folders that their `file` globs are
+   * relative to. A rule is an entry under `instrumentation` that selects functions to trace.
    */
   readonly owner: RuleOwner;
   /**

@@ -53,9 +53,9 @@ async function start(
   if (canWait) await useLoader.importRest(importer);
   else useLoader.loadSync();
   const createPlan = () => planAgent(configuration, useLoader.loaded);
-  // If some `use` modules are still to be imported, their probes are not known yet, and settings for those
-  // probes would get false "unknown probe" warnings. So warnings are muted here. The last line of this
-  // function calls `createPlan` again with all modules loaded, and that call does warn.
+  // While some `use` modules are not loaded yet, the settings for their probes would cause false "unknown
+  // probe" warnings, so mute the warnings in that case. Real problems are still reported, because
+  // `createPlan` is called again below, once all modules have loaded.
   const plan = useLoader.isComplete ? createPlan() : launched.withoutWarnings(createPlan);
   const { builtIns, probes, used, resolved } = plan;
   const targets = probes.flatMap(({ definition }) => definition.targets ?? []);
@@ -91,8 +91,8 @@ async function start(
 }
 
 /**
- * Starts the probes of `use` modules with top-level `await`. Under `--require` these load after the app has
- * started.
+ * Starts the probes that come from `use` modules that contain a top-level `await`. Under `--require`, such
+ * modules finish loading only after the app has started.
  */
 function addLateProbes(
   launched: Launch,

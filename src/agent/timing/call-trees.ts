@@ -14,7 +14,7 @@ import type { TimedNode } from './format.js';
 const MAX_DEPTH = 60;
 /** Once this many routes have been seen, requests for new routes are not recorded. */
 const MAX_ROUTES = 2000;
-/** The most nodes in all call trees together. The same number limits the unfinished trees in `#open`. */
+/** The most nodes in all call trees together. It is also the most unfinished trees that are tracked. */
 const MAX_NODES = 200_000;
 
 /** Measures the time during which at least one of several overlapping activities is running. */

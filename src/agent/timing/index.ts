@@ -18,14 +18,12 @@ import type { TimedNode, TimedSite, Timings } from './format.js';
 const ID = 'timing';
 const SCOPE = `probewright/${ID}`;
 const TESTS = ['**/*.{test,spec}.*', '**/{test,tests,__tests__}/**'];
-/**
- * A call that takes at least this long counts as slow. The few microseconds that a span adds do not matter.
- */
+/** A call that takes at least this long is slow enough that the overhead of its span does not matter. */
 const SLOW_MS = 0.25;
 /**
- * The initial and maximum allowance of a function. Each timed call uses up one unit, and slow calls earn
- * units back. Once none is left, the function's calls are only sampled, unless the user already traces the
- * function.
+ * A function's allowance is the number of its calls that may still be timed without sampling. It starts at
+ * this value and never exceeds it. Each timed call lowers the allowance by one, and a slow call raises it. At
+ * zero, only a sample of the calls is timed, unless the user already traces the function.
  */
 const ALLOWANCE = 200;
 /**

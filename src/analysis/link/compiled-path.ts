@@ -21,9 +21,9 @@ export function findCompiledPath(
     join(outDir, relative(root, path)).replace(TYPESCRIPT_EXTENSION, '.$1js');
   if (rootDir) return toOutputPath(rootDir);
 
-  // Without `rootDir`, tsc uses the deepest folder that contains all the sources. The real build may have
-  // included more or fewer files than `listSources` returns, so try several roots and prefer one whose output
-  // file exists.
+  // Without `rootDir`, tsc takes the deepest folder that contains all the sources as the root. The app's
+  // build may have compiled more or fewer files than `listSources` returns, and so may have used another
+  // root. Try several roots, and prefer one for which the compiled file exists.
   const roots = listPossibleRoots(dirname(path), outDir);
   const sources = listSources().filter(
     (source) => TYPESCRIPT_EXTENSION.test(source) && configs.findTsConfig(dirname(source)).outDir === outDir,

@@ -1,6 +1,6 @@
-// Resolves import specifiers for the static analysis. It follows the rules of Node and TypeScript, with two
-// differences: the app need not be installed or built, and a source file is preferred to the file that is
-// compiled from it.
+// Resolves import specifiers for the static analysis. Resolution follows the rules of Node and TypeScript,
+// with two differences. The app need not be installed or built, and a source file such as `src/a.ts` is
+// preferred to its compiled output, `dist/a.js`.
 import { existsSync, readFileSync, realpathSync, statSync } from 'node:fs';
 import { isBuiltin } from 'node:module';
 import { basename, dirname, join, relative, resolve, sep } from 'node:path';

@@ -64,8 +64,8 @@ export function createSummariser({
     }
     if (isMinified(path, source)) return 'it is minified';
 
-    // The cache key is computed from `job`. The real path is reduced to its extension, so that a file's
-    // cached summary is still found after the file is moved.
+    // The cache key is computed from `job`. `job.path` keeps only the file's extension, so that the cached
+    // summary is still found after the file is moved.
     const job = { source, path: `file${extname(path)}`, directives, withDebugInfo };
     const key = cache?.keyOf(job) ?? '';
     const cached = cache?.read(key);

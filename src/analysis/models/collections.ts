@@ -85,8 +85,8 @@ const reduce: Effect = (call) => {
 
 /**
  * Simulates an iterator's `next`, `return` and `throw`. Names that start with `%` are internal fields of the
- * analysis. On a generator object, `%returned` holds the generator's return value, and `%sent` holds the
- * arguments passed to `next`.
+ * analysis: `%returned` holds a generator's return value, `%sent` holds the arguments passed to its `next`,
+ * and the global `%throw` holds thrown values.
  */
 const advanceIterator: Effect = (call) => {
   const { solver, methodName, thisArg, args } = call;
@@ -116,8 +116,9 @@ const ARRAY_METHODS: Methods = {
   ...named('reverse copyWithin', combine(reordersElements, returnsThis)),
   ...named('toReversed take drop', returnsCopy),
   slice(call) {
-    // Without arguments, `slice` leaves each element at its index. `collectRest` preserves the indices, which
-    // matters for `Array.prototype.slice.call(arguments)`. `returnsCopy` loses them.
+    // `slice()` without arguments keeps each element at its index, which matters for
+    // `Array.prototype.slice.call(arguments)`. Use `collectRest` then, because `returnsCopy` loses the
+    // indices.
     if (call.args.length === 0) collectRest(call.thisArg, 0, () => deriveCall(call), call.result);
     else returnsCopy(call);
   },
@@ -139,8 +140,8 @@ const ARRAY_METHODS: Methods = {
 function getMapStorage(map: AbstractObject): AbstractObject {
   return map.metadata('entries', () => {
     const storage = newObject(map.solver);
-    // When a value set is full, it drops further objects unless they are known to contain a function. So
-    // record each function in `storage` on the map too, which keeps a map of functions from being dropped.
+    // A `ValueSet` has a size limit. Once full, it accepts an object only if the object contains a function.
+    // Report the functions in `storage` as contents of `map`, so that a map of functions is still accepted.
     // Returning false keeps this listener subscribed.
     storage.onFunction((fn) => {
       map.addFunction(fn);

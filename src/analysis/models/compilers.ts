@@ -113,9 +113,9 @@ const decorateParameter: Effect = ({ solver, args, result }) =>
       return;
     }
 
-    // The analysis does not track numbers, so the decorated parameter's index is unknown. Instead, inject the
-    // values into each constructor parameter that is still empty. The check is scheduled for a late phase, so
-    // that calls and TypeScript types can fill the parameter first.
+    // The analysis does not track numbers, so it does not know which parameter is decorated. It therefore
+    // adds `injectedValues` to every constructor parameter that has no value. This happens in a late phase of
+    // the solver, so that calls and TypeScript types can give a parameter its values first.
     const injectIfEmpty = (parameter: ValueSet) =>
       solver.schedule(PHASE.missingProperties, () => {
         if (parameter.isEmpty) injectedValues.flowTo(parameter);

@@ -106,9 +106,9 @@ const natsSubscribe: Effect = (call) => {
   const [subjects, options] = call.args;
   const handlers = property(solver, options, 'callback');
   addEntryPoint(solver, 'process', subjects, handlers, { args: libraryArguments(solver, 'nats') });
-  // Also apply the effect of an ordinary library call. That effect assumes that the library calls the
-  // functions written in the options object (`nestedFunctions`). Pass an empty list, so that `callback`
-  // counts only as an entry point, and not also as a callee of the function that subscribes.
+  // Also simulate an ordinary library call. Normally that makes the functions written in the arguments
+  // (`nestedFunctions`) callees of the function that subscribes. `callback` must count only as an entry
+  // point, so the list is left empty.
   applyDefaultEffect({ ...call, nestedFunctions: [] }, getLibrary(solver, 'nats'));
 };
 

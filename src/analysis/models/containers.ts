@@ -38,8 +38,8 @@ export function resolveTokens(tokens: ValueSet | undefined, target: ValueSet): V
   const { solver } = target;
   tokens?.onValue((token) => {
     if (typeof token !== 'string') {
-      // `instancesOfType` returns the values bound to the class, or instances of the class if it has no
-      // binding. Defer the call to a later phase of the solver, so that the bindings are found first.
+      // The token is a class. `instancesOfType` returns the values bound to that class, and falls back to its
+      // instances if there are none. Defer the call until the solver has had time to find the bindings.
       solver.schedule(PHASE.typeFallback, () => instancesOfType(token).flowTo(target));
     } else if (token !== WILDCARD) {
       getBindings(solver, token).flowTo(target);

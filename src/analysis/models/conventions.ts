@@ -55,9 +55,9 @@ function addLambdaHandler(solver: Solver, file: SourceFile): void {
     );
     if (isUncalled) addExport(solver, file, 'handler', 'handler', file.path.replace(/\.\w+$/, ''));
   };
-  // `addIfUncalled` must run after the solver has found the app's own calls. Some calls are found by jobs of
-  // the `inheritance` phase that have not been scheduled yet, and the jobs of a phase run in the order in
-  // which they were scheduled. The nested `schedule` call puts `addIfUncalled` behind those jobs.
+  // `addIfUncalled` must run after the solver has found the app's own calls. The solver finds calls of
+  // inherited methods in `PHASE.inheritance`, whose jobs run in the order in which they were scheduled. Those
+  // jobs have not been scheduled yet, so schedule twice to put `addIfUncalled` behind them.
   solver.schedule(PHASE.inheritance, () => solver.schedule(PHASE.inheritance, addIfUncalled));
 }
 

@@ -35,9 +35,9 @@ function getListenerTable(emitter: AbstractObject): AbstractObject {
 /**
  * Adds listeners to emitters.
  *
- * The analysis may know only part of an event name, as in `order.${type}`. The unknown part is then the
- * character `WILDCARD`, which is stored here as `*`. Without that replacement, `write` would merge the
- * listeners of all partly known names into one field. `findListeners` lets a `*` match any text.
+ * The analysis may know only part of an event name, as in `order.${type}`. The name then contains `WILDCARD`
+ * for the unknown part. `write` would store all such names in a single field, so `WILDCARD` is first replaced
+ * with `*`. In `findListeners`, a `*` matches any text.
  */
 export function addListeners(
   emitters: ValueSet | undefined,
@@ -75,7 +75,7 @@ function findListeners(
   return found;
 }
 
-/** Applies `emit(event, ...args)` to the emitters, which default to the call's receiver. */
+/** Simulates the call `emit(event, ...args)` on `emitters`, which defaults to the call's `this`. */
 export function emit(call: Call, emitters = call.thisArg): void {
   // The listeners receive the arguments after the event name. In `emit(...array)`, `call.args` is empty and
   // the name is the array's first element, so a fixed number of the following elements are passed on.

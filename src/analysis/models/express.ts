@@ -59,8 +59,8 @@ const typedRouter = solverState(createRouter);
 export const express: Model = {
   packages: ['express', 'express-promise-router', 'router', 'connect', 'polka', '@tinyhttp/app'],
   exports: { '': returnsRouter, ...named('Router App', returnsRouter) },
-  // These apply to any value that comes from Express. They cover calls such as `req.app.get(name)`, where
-  // the analysis does not know that `req.app` is a router.
+  // `get` and `set` are modelled on every value that comes from Express, not only on routers. That covers
+  // `req.app.get(name)`, where the analysis does not know that `req.app` is a router.
   methods: { get, set },
   types: { Router: typedRouter, Express: typedRouter, Application: typedRouter, IRouter: typedRouter },
   sinks: false,

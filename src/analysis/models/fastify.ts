@@ -51,8 +51,8 @@ const INDEX_FILE = /\/index\.\w+$/;
 const AUTOHOOKS_FILE = /\/[_.]?auto_?hooks\.\w+$/i;
 
 /**
- * Returns the object whose properties are the decorations. The analysis uses this single object for every
- * request, every reply and `request.server`.
+ * Returns the object that holds the decorations as its properties. In the analysis, this same object also
+ * represents every request, every reply and `request.server`.
  */
 const getDecorations = (solver: Solver): AbstractObject => getLibrary(solver, 'fastify').client;
 
@@ -66,8 +66,8 @@ function createInstance(solver: Solver): Router {
 }
 
 /**
- * The Fastify instance that the analysis falls back on when it cannot find out what is passed to a parameter.
- * It is used if the parameter is named `fastify` or has the type `FastifyInstance`.
+ * The Fastify instance that the analysis assumes for a parameter that is named `fastify` or has the type
+ * `FastifyInstance`, if it cannot find out what is really passed.
  */
 export const fallbackFastifyInstance = solverState(createInstance);
 
@@ -154,7 +154,7 @@ function autoloadFolder(call: Call, root: Router, folder: string, pluginOptions:
 
   for (const { file, path } of files) {
     const isHooksFile = AUTOHOOKS_FILE.test(path);
-    // An index file is the only plugin that is loaded from its folder.
+    // In a folder with an index file, autoload skips all other files except the `autohooks` file.
     if (!INDEX_FILE.test(path) && !isHooksFile && foldersWithIndex.has(posix.dirname(path))) continue;
     const { imported } = ensureModule(solver, file);
     const autoPrefix = property(solver, imported, 'autoPrefix');
@@ -164,8 +164,8 @@ function autoloadFolder(call: Call, root: Router, folder: string, pluginOptions:
 
     if (isHooksFile) {
       // The hooks of an `autohooks` file apply to all routes in its folder. Run the file's plugin on a
-      // scratch instance to collect its hooks, and then add them to `root` under the folder's prefix. The
-      // second step waits for `unresolvedCalls`, the last phase of the analysis, so that all hooks are known.
+      // scratch instance to collect its hooks. In the last phase of the analysis, when all of the hooks are
+      // known, add them to `root` under the folder's prefix.
       const scratch = createInstance(solver);
       invoke(plugins, deriveCall(call, { args: [union(solver, scratch), pluginOptions] }));
       solver.schedule(PHASE.unresolvedCalls, () => {

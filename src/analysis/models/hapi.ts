@@ -1,7 +1,8 @@
-// Describes to the static call-graph analysis how hapi registers routes and plugins. hapi passes a separate
-// `server` object to the plugins of each `server.register` call. The analysis treats that object as a router
-// that is mounted on the registering server. Decorations, server methods and authentication strategies are
-// shared by all servers.
+// Describes to the static call-graph analysis how hapi registers routes and plugins.
+//
+// A plugin receives a `server` object of its own. The analysis creates one such object for each
+// `server.register` call, and treats it as a router that is mounted on the parent server. All servers share
+// their decorations, server methods and authentication strategies.
 import { getOrCreate } from '../get-or-create.js';
 import { deriveCall, invoke } from '../solver/calls.js';
 import { field, isPattern, onField, onKey, property, propertyInto, write } from '../solver/heap.js';
@@ -37,9 +38,8 @@ function findAuthenticators(solver: Solver, options: ValueSet): ValueSet {
   const ownStrategies = getStrategyNames(solver, property(solver, options, 'auth'));
   const authenticators = new ValueSet(solver);
   solver.schedule(PHASE.missingProperties, () => {
-    // A route with any `auth` option, even `auth: false`, must not get the default strategies. The analysis
-    // does not track booleans, so `false` looks like no value at all. The check is therefore whether the
-    // property exists, and not whether it has a value.
+    // The default strategies apply only to a route without an `auth` option. Check whether the property
+    // exists, and ignore its value: the analysis does not track booleans, so `auth: false` has no value here.
     let hasAuthOption = false;
     onObject(options, ({ fields }) => {
       if (fields?.has('auth')) hasAuthOption = true;

@@ -67,8 +67,8 @@ export function createModelClass(
 }
 
 /**
- * Returns the elements of each iterable. If an iterable has an iterator that the app wrote, the call graph
- * shows that iterator as called from the site of `call`.
+ * Returns the elements of each iterable. Iterating may run the app's own code, such as a `[Symbol.iterator]`
+ * method. The analysis treats that code as called from the same place as `call`.
  */
 export const iterateElements = (call: Call, iterables: ValueSet | undefined): ValueSet =>
   iterate(iterables, () => deriveCall(call), new ValueSet(call.solver));
@@ -111,13 +111,14 @@ export const libraryArguments = (solver: Solver, library: string): ValueSet[] =>
  * Returns the strings of a set for use in a label such as `GET /orders`. An unknown part of a string is shown
  * as `…`, and a string that is entirely unknown is left out.
  *
- * If no string remains, returns `[fallback]`. But if the set holds a constant from a library and `fallback`
- * is not `''`, returns the constant's name instead, as in `['{RequestMethod.GET}']`.
+ * If no string remains, returns `[fallback]`. The exception is a set that holds a library constant, such as
+ * Nest's `RequestMethod.GET`. The result is then `['{RequestMethod.GET}']`, unless `fallback` is `''`.
  */
 export function labelParts(set: ValueSet | undefined, fallback = '…'): string[] {
   const strings = stringsIn(set);
-  // A pattern is a string with unknown parts. For `${prefix || ''}/users`, the set holds both `/users` and
-  // the pattern `…/users`. To avoid two labels, drop a pattern if it matches a fully known string of the set.
+  // A pattern is a string with unknown parts. Drop a pattern that matches a fully known string of the set, so
+  // that one route does not get two labels. For example, if the set holds both `/users` and "an unknown
+  // prefix followed by `/users`", only `/users` is kept.
   const hasExactMatch = (pattern: string) =>
     strings.some((text) => !isPattern(text) && createPatternMatcher(pattern)(text));
   const usable = strings.filter((text) => text !== WILDCARD && !(isPattern(text) && hasExactMatch(text)));

@@ -94,8 +94,9 @@ export function installModels(solver: Solver): void {
   const registry = modelRegistry(solver);
   registry.findModel = findModel;
   registry.commonMethods = { ...PROMISE_METHODS, ...LIBRARY_EMITTER_METHODS, ...ROUTE_LIKE_METHODS };
-  // Fastify plugins are often called by a loader that the analysis cannot see, so a parameter named `fastify`
-  // may receive no value. The analysis then gives it the Fastify instance in `%fastify`, a made-up global.
+  // `%fastify` is a global that exists only in the analysis, and holds a Fastify instance. It is the fallback
+  // value of any parameter named `fastify`, because the analysis often cannot see what calls a Fastify
+  // plugin.
   defineGlobals(solver, { ...createCompilerGlobals(solver), '%fastify': fallbackFastifyInstance(solver) });
   watchNestProviders(solver);
 }

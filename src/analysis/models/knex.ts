@@ -4,8 +4,8 @@ import { CALL } from '../summary/format.js';
 import { emit } from './events.js';
 
 /**
- * Describes to the call-graph analysis that an awaited Knex query emits the query events, so that the app's
- * listeners for them count as called.
+ * Tells the call-graph analysis that awaiting a Knex query emits `query`, `query-response` and `query-error`.
+ * The analysis then treats the app's listeners for those events as called.
  */
 export const knex: Model = {
   packages: ['knex'],

@@ -40,7 +40,9 @@ import { createObjectGlobals } from './objects.js';
 /** Returns the set of all values that any function throws to its caller, or that any promise rejects with. */
 const thrownValues = (solver: Solver): ValueSet => field(builtIns(solver).globalObject, '%throw');
 
-/** Returns the thrown values that are passed to `catch` clauses and rejection handlers. */
+/**
+ * Returns the subset of `thrownValues` that the analysis passes to `catch` clauses and rejection handlers.
+ */
 const caughtValues = (solver: Solver): ValueSet => field(builtIns(solver).globalObject, '%thrown');
 
 /**
@@ -53,9 +55,10 @@ function hasMethods(prototype: AbstractValue | undefined): boolean {
 }
 
 /**
- * Copies objects from `thrownValues` to `caughtValues`. That set flows to `catch` clauses all over the app,
- * so each object in it slows the analysis. An object is therefore copied only if it can add to the call
- * graph: either its class has methods, or it has no class and is or holds one of the app's functions.
+ * Copies objects from `thrownValues` to `caughtValues`. Each copied object flows to `catch` clauses all over
+ * the app, which slows the analysis. So only objects that can add to the call graph are copied:
+ * - An instance of a class that has methods.
+ * - A function of the app, or an object without a class that holds such a function.
  */
 function connectThrowToCatch(solver: Solver): void {
   onObject(thrownValues(solver), (error) =>

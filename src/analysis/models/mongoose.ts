@@ -59,8 +59,8 @@ class Schema extends LibraryValue {
 }
 
 /**
- * Represents the Mongoose model of one schema, or all its documents. Every method that Mongoose provides is
- * assumed to return a document of that schema.
+ * Represents either a schema's Mongoose model or all of that model's documents. The analysis assumes that
+ * each of their built-in methods, such as `findOne` or `save`, returns a document of the same schema.
  */
 class ModelOrDocument extends LibraryValue {
   readonly #schema: Schema;

@@ -72,8 +72,8 @@ const applicationState = solverState((solver) => ({
 }));
 
 /**
- * Returns the name of a constant that is imported from a package, such as `APP_GUARD`, or `''` for any other
- * value.
+ * If `value` was imported from a package, returns the export's name, such as `APP_GUARD`. Otherwise returns
+ * `''`.
  */
 const getExportPath = (value: AbstractValue): string => (value instanceof LibraryValue && value.path) || '';
 
@@ -367,9 +367,9 @@ function dispatchesMessage(handlerMethod: string): Effect {
 }
 
 /**
- * Returns the values that represent the one emitter that @nestjs/event-emitter injects everywhere. The app
- * may import the emitter's type from that package or from eventemitter2. The analysis represents the objects
- * of each package by a separate `client` value, so both values are returned.
+ * Returns the emitter that @nestjs/event-emitter injects throughout the app. The app may import the emitter's
+ * type from that package or from eventemitter2. The analysis has one value, `client`, for the objects that a
+ * package creates, so the result holds the `client` of both packages.
  */
 const getSharedEmitter = (solver: Solver): ValueSet =>
   union(

@@ -167,16 +167,16 @@ const MODELS: readonly Model[] = [
   { packages: ['node:fs', 'node:child_process', 'node:zlib', 'node:dns'], sinks: /^[a-z]/ },
   {
     packages: ['node:crypto'],
-    // The functions that are slow enough to be worth a span.
+    // These functions do no I/O, but are reported like I/O because they are slow enough to be worth a span.
     sinks: /scrypt|pbkdf2|argon2|hkdf|generate(Key|Prime)|^(sign|verify)$|subtle\./,
   },
   { packages: ['node:sqlite'], sinks: 'all' },
 ];
 
 /**
- * The models of Node's built-in modules. `returnsPlainData` tells the analysis that a method call on a
- * function's result is not I/O. It is set for every module except `node:sqlite`, whose results are database
- * clients. That is the only model with `sinks: 'all'`.
+ * The models of Node's built-in modules. With `returnsPlainData`, the analysis does not count a method call
+ * on a function's result as I/O. The only model without that flag is the one with `sinks: 'all'`,
+ * `node:sqlite`, because that module returns database clients.
  */
 export const node: readonly Model[] = MODELS.map((model) => ({
   returnsPlainData: model.sinks !== 'all',

@@ -45,8 +45,8 @@ import {
 const ACCESSOR_FIELD = /^([gs]et) (.*)/;
 
 /**
- * Returns a call's arguments without the first. If they all come from a spread array, as in
- * `f.call(...list)`, `ASSUMED_ARGUMENTS` elements are read from that array, starting at index 1.
+ * Returns a call's arguments without the first. In a call such as `f.call(...list)`, the number of arguments
+ * is unknown, so the first is assumed to be followed by `ASSUMED_ARGUMENTS` more.
  */
 function dropFirstArgument(call: Call): Pick<Call, 'args' | 'spread'> {
   if (call.args.length > 0) return { args: call.args.slice(1), spread: call.spread };
@@ -88,9 +88,9 @@ function defineProperty(
 ): void {
   const getters = property(solver, descriptors, 'get');
   const setters = property(solver, descriptors, 'set');
-  // On a read of `object.x`, the analysis calls a getter only if it has seen the name `x` on an accessor in
-  // the app's source. It would therefore miss a getter whose name is computed. To cover that case, call the
-  // getter here, and store its result as if it were the descriptor's `value`.
+  // When code reads `object.x`, the analysis looks for a getter only if the app's source declares an accessor
+  // named `x`. It would therefore miss a getter whose name is computed. To cover that case, call the getter
+  // here, and store its result as if it were the descriptor's `value`.
   const values = property(solver, descriptors, 'value');
   invoke(getters, externalCall(solver, { thisArg: targets, result: values }));
   onKey(key, (name) =>
@@ -184,8 +184,8 @@ const OBJECT_STATICS: Methods = {
   },
   create({ solver, args: [prototypes, descriptors], result }) {
     const object = newObject(solver);
-    // A `ValueSet` that has reached its size limit accepts a plain object only if the object holds a
-    // function. The new object probably inherits methods, so mark it as holding a function.
+    // Mark the new object as holding a function, because it probably inherits methods. Without the mark, a
+    // `ValueSet` that has reached its size limit would refuse the object.
     if (prototypes) object.addFunction(object);
     inherit(object, prototypes);
     defineProperties(union(solver, object), descriptors);

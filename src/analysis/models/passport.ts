@@ -102,8 +102,8 @@ const returnsNestStrategyClass: Effect = ({ solver, args: [strategyClasses, expl
 
 /**
  * Nest's `AuthGuard(name)` returns a class, which the app either extends or passes directly to `@UseGuards`.
- * For a class that is passed directly, the analysis calls `canActivate` on the class and not on an instance.
- * So `canActivate` is defined both as an instance method and as a static method.
+ * If the app passes the class directly, the analysis looks for `canActivate` on the class itself, although
+ * Nest would create an instance. So `canActivate` is defined as both an instance method and a static method.
  */
 const returnsNestGuardClass: Effect = ({ solver, args: [strategies], result }) => {
   const canActivate: Effect = (call) => {

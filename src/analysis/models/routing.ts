@@ -60,8 +60,8 @@ export class Router extends LibraryValue {
   /** The routers that this router is mounted on. */
   readonly parents: (Registration & { readonly router: Router })[] = [];
   /**
-   * The router's middleware. Each `site` is a simulated call from the framework to the middleware. The
-   * analysis records on that site which functions of the app are called.
+   * The router's middleware. Each `site` stands for the framework's call to the middleware, and collects the
+   * functions of the app that this call may invoke.
    */
   readonly middleware: (Registration & { readonly site: CallSite })[] = [];
   /** The router's own path prefixes, which follow the path that it is mounted at. */
@@ -149,8 +149,8 @@ export class Router extends LibraryValue {
 
   /**
    * Returns this router's middleware that runs for a request to `localPath`. `registeredAt` is the call that
-   * added the route or mounted its child router. Middleware from `addMiddleware` is left out if it is known
-   * to be added after that call.
+   * added the route to this router, or that mounted the child router that has the route. Middleware that is
+   * known to be added after that call is left out, unless it is for a path parameter.
    */
   #findMiddleware(localPath: string, registeredAt: CallSite | undefined): CallSite[] {
     const coversPath = (prefix: string) =>
@@ -219,8 +219,8 @@ function splitHandlers(call: Call, start: number): { handlers: ValueSet; middlew
       handlers.add(value);
       return;
     }
-    // The array may not have its elements yet. Look for the last one in `PHASE.inheritance`, which runs once
-    // the pending values have been propagated.
+    // The analysis may not have found the array's elements yet. So wait for the solver's next phase, which
+    // starts once the pending values have been propagated, and only then pick the last element.
     solver.schedule(PHASE.inheritance, () => {
       const indices = [...(value.fields?.keys() ?? [])].filter(isIndex).sort((a, b) => Number(a) - Number(b));
       lookUp(value, indices.pop() ?? ELEMENT).flowTo(last);
@@ -298,8 +298,8 @@ export function createUseEffect(nextIndex: number): Effect {
 }
 
 /**
- * Treats `object.get('/path', fn)` as adding a route. The exception is an `object` from a library that is
- * known to do I/O, such as an HTTP client. The analysis marks such a library with `model.sinks`.
+ * Treats `object.get('/path', fn)` as adding a route, unless `object` comes from a library that is known to
+ * do I/O (`library.model.sinks` is set), such as an HTTP client.
  */
 function addRouteIfRouteLike(call: Call, verb: string): void {
   const { solver, args } = call;

@@ -45,10 +45,10 @@ class Repository extends LibraryValue {
   constructor(solver: Solver, entityClasses: ValueSet | undefined) {
     super(getLibrary(solver, 'typeorm'));
     this.entities = addInstancesOfTypes(entityClasses, new ValueSet(solver));
-    // A non-empty `functions` list tells the analysis that this value is more than plain data. This has two
-    // effects. When a variable has too many possible values, the analysis drops plain data before it drops
-    // the repository. And when a variable holds the repository, the analysis does not guess more values from
-    // the variable's TypeScript type.
+    // The analysis treats a value whose `functions` list is empty as plain data, so the repository lists
+    // itself. As a result, a variable with too many possible values drops plain data before the repository.
+    // The analysis also does not guess further values from the TypeScript type of a variable that holds the
+    // repository.
     this.functions = [this];
   }
 

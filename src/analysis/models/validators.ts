@@ -20,16 +20,16 @@ import {
 const VALIDATING_FUNCTION = /^(validate\w*|(safeP|p)arse\w*|attempt|assert|isValid\w*|cast)$/;
 
 /**
- * A schema that has callbacks. Schemas without callbacks need no object of their own, so the library's
- * generic value, `library.client`, represents them all.
+ * A schema that has callbacks. A schema without callbacks gets no `Schema` object. It is represented by
+ * `library.client`, a placeholder for any value that the library returns.
  */
 class Schema extends LibraryValue {
   readonly callbacks = new ValueSet(this.solver);
 
   constructor(library: Library) {
     super(library, undefined, {});
-    // An app can have hundreds of schemas, which could all flow into one variable. Count schemas as plain
-    // data, because the analysis limits how many data objects it tracks per variable.
+    // An app can have hundreds of schemas, which could all flow into one variable. To keep the analysis fast,
+    // count schemas towards its limit on the number of plain data objects per variable.
     this.capacityClass = 'data';
   }
 

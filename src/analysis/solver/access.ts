@@ -47,9 +47,9 @@ export function load(
   const { accessorNames } = programState(target.solver);
   onKeyToRead(key, (name) => {
     const getterCall = accessorNames.has(name) ? deriveCall(createCall(), { result: target }) : undefined;
-    // A read yields a built-in method only if the key is a constant and the result may be called. This limits
-    // the effect of imprecision. Suppose the analysis wrongly finds that `query` can be an array. If the app
-    // reads `query.sort` without calling it, the value is probably data, and not `Array.prototype.sort`.
+    // A read yields a built-in method only if the key is a constant and the result may be called. For
+    // example, the analysis may wrongly find that `query` can be an array. If the app reads `query.sort` but
+    // never calls it, the value is probably data and not `Array.prototype.sort`.
     const includesBuiltIns = mayBeCalled && key === name;
     onObject(objects, (object) => {
       if (includesBuiltIns || !isBuiltInMethod(object, name)) read(object, name, mayBeCalled).flowTo(target);
@@ -127,8 +127,8 @@ export function iterate(
 }
 
 /**
- * Returns an empty set, to which the caller adds iterables. For each iterable that is added, this function
- * models the calls of the iterator protocol, and adds the yielded values to `target`.
+ * Returns an empty set, to which the caller adds iterables. Each added iterable is run through the iterator
+ * protocol, and the values that it yields are added to `target`.
  */
 function applyIteratorProtocol(call: Call, target: ValueSet): ValueSet {
   const iterables = new ValueSet(call.solver);

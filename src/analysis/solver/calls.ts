@@ -55,8 +55,8 @@ import {
 const ROUTE_PART = /^(\.?\/|(get|post|put|patch|delete)$)/i;
 
 /**
- * The value of `Call.element` for all the list elements that do not get a clone of the callee. Those elements
- * share one context. For any other element, `Call.element` is the element itself.
+ * `Call.element` is normally the list element for which the callee is cloned. This value stands for all the
+ * elements that get no clone.
  */
 const OTHER_ELEMENTS = '';
 
@@ -66,8 +66,8 @@ export const programState = solverState(() => ({
   /** The units that have at least one context. */
   analysedUnits: new Set<Unit>(),
   /**
-   * The total size, in constraints, that further clones may have. Once the allowance is spent, only a caller
-   * with a `cloneDepth` of 0 gets new clones, and inherited methods are no longer cloned for each subclass.
+   * How many more constraints may be cloned. Once this is used up, `selectContext` creates a clone for a call
+   * site or list element only if the caller's `cloneDepth` is 0, and creates no more clones for subclasses.
    */
   cloneAllowance: CLONE_ALLOWANCE,
   /**
@@ -165,7 +165,8 @@ export function ensureContext(closure: Closure, cloneKey?: unknown, clonedAt?: C
 
 /**
  * Whether the call passes something that must not merge with the arguments of other calls: a function, a
- * router or a part of a route. With `includeHolders`, an object that holds a function also counts.
+ * router or a part of a route. An object that holds a function counts too, if it is spread or if
+ * `includeHolders` is set.
  */
 function hasArgumentWorthCloning({ args, spread }: Call, includeHolders: boolean): boolean {
   const holdsFunction = (value: AbstractValue) => typeof value !== 'string' && value.functions.length > 0;
@@ -184,9 +185,9 @@ function mayCloneForSite({ unit, outer }: Closure, { site, element }: Call): boo
   const isRecursive = site.caller.closure?.unit === unit;
   if (isRecursive || site.caller.cloneDepth >= MAX_CLONE_DEPTH) return false;
   if (unit.clones === 'factory') return true;
-  // `outer` is the context that created the closure. If `outer` is a clone, each of its sibling clones has
-  // its own copy of the closure, and cloning all those copies multiplies the number of contexts. Only a small
-  // generic helper (`'call'`) may be cloned in that case, and only if `outer.cloneDepth` is 1.
+  // `outer` is the context that created the closure. Every clone of the outer function creates its own
+  // closure, so cloning those closures too would multiply the contexts. Small generic helpers, which are
+  // marked `'call'`, are the exception: they may still be cloned if `outer` is only one clone deep.
   const maxOuterDepth = unit.clones === 'call' ? 1 : 0;
   return (outer?.cloneDepth ?? 0) <= maxOuterDepth;
 }
@@ -226,9 +227,9 @@ function selectContext(closure: Closure, call: Call, receiver: AbstractValue | u
 }
 
 function enterClosure(closure: Closure, call: Call, receiver: AbstractValue | undefined): void {
-  // Whether the call is worth a clone depends on its arguments, so wait until they have values. A factory (a
-  // function that returns a new function or router) need not wait, because its arguments do not affect that
-  // decision.
+  // Whether the call is worth a clone depends on its arguments, so wait until they have values. There is no
+  // need to wait for a factory (a function that returns a new function or router), which is worth a clone
+  // whatever its arguments are.
   if (closure.unit.clones !== 'factory' && mayCloneForSite(closure, call)) {
     call.solver.schedule(PHASE.cloning, () => connectCall(closure, call, receiver));
   } else {
@@ -349,9 +350,9 @@ function invokeClosure(callee: Closure, call: Call, receiver: AbstractValue | un
 }
 
 /**
- * Runs the callee's `effect`, which simulates a built-in or library function. The effect runs only once for
- * each pair of call and callee. If the call later gains another receiver, that receiver is added to the
- * `thisArg` set that the effect was given, unless the call has an explicit `thisArg`.
+ * Runs the callee's `effect`, which simulates a built-in or library function, once for each pair of call and
+ * callee. The effect gets a `thisArg` set that can grow afterwards. It holds the call's explicit `thisArg` if
+ * there is one, and otherwise every receiver that is found for the call.
  */
 function applyEffect(
   callee: ModelFunction | BaseLibraryValue,
@@ -405,9 +406,9 @@ export function invokeMethod(
 }
 
 /**
- * Calls every callee with every element, as a loop or `map` does, and returns `call.result`. If a callee's
- * `unit.clones` is `'element'`, the callee is cloned for each element such as `{ path, handler }`, so that
- * each path stays paired with its handler.
+ * Calls every callee with every element, as a loop or `map` does, and returns `call.result`. A callee whose
+ * `unit.clones` is `'element'` may be cloned for each element. In a list of `{ path, handler }` objects, this
+ * keeps each path paired with its own handler.
  */
 export function invokePerElement(
   callees: ValueSet | undefined,

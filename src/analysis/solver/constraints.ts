@@ -67,9 +67,9 @@ const literalSets = solverState(() => new Map<string, ValueSet>());
 const globalSets = solverState(() => new Map<string, ValueSet>());
 
 /**
- * Returns the values of a global variable. If neither the app nor the analysis gives the global a value, it
- * is treated as an export of an imaginary library named `global`. That fallback does not apply to names that
- * start with `%`, which the analysis makes up for its own use.
+ * Returns the values of a global variable. If no value is found for the global, it is treated as an export of
+ * an imaginary library named `global`. The exception is a name that starts with `%`, such as `%thrown`, which
+ * is internal to the analysis.
  */
 function getGlobal(solver: Solver, name: string): ValueSet {
   return getOrCreate(globalSets(solver), name, () => {
@@ -107,8 +107,9 @@ interface IntrinsicScope {
 }
 
 /**
- * Each operand is a value set, or undefined if the operand is absent or the analysis ignores its value, as it
- * does for numbers. An operand that a handler names `target` receives the result and is never undefined.
+ * Applies one kind of intrinsic constraint. An operand is undefined if it is absent, or if it is a value that
+ * the analysis does not track, such as a number. In the handlers below, an operand named `target` receives
+ * the result and is never undefined.
  */
 type IntrinsicHandler = (operands: (ValueSet | undefined)[], scope: IntrinsicScope) => void;
 
@@ -285,10 +286,9 @@ export function applyConstraints(context: FunctionContext): void {
   const { solver, unit, file } = closure;
   linkSharedSlots(context, closure);
 
-  // A property read (`load`) whose result is unused can be skipped, unless it runs a getter. A read that may
-  // run a getter can depend on other unused reads: in the statement `a.b.c;`, finding the getter `c` takes
-  // the result of `a.b`. So if the key of any unused read is the name of a getter, no read in the unit is
-  // skipped.
+  // A property read (`load`) whose result is unused matters only if it runs a getter, so it is normally
+  // skipped. But if any unused read has the name of a getter, all of the unit's reads are applied, because
+  // one read can depend on another. In the statement `a.b.c;`, the getter `c` is found only by reading `a.b`.
   const { accessorNames } = programState(solver);
   const mayRunGetter = unit.constraints.some((constraint) => {
     if (isCallConstraint(constraint) || constraint[0] !== 'load') return false;

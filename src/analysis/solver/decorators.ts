@@ -43,8 +43,8 @@ export interface DecoratorTarget {
  * Simulates a call of each decorator with `(target, name, descriptor)`, as TypeScript's
  * `experimentalDecorators` would make it.
  *
- * A decorator with fewer than three parameters may be a standard decorator, which takes `(method, context)`.
- * So the possible values of its first argument include both the target and the method.
+ * A decorator with fewer than three parameters may instead be a standard ECMAScript decorator, which takes
+ * `(method, context)`. Such a decorator gets both the target and the method as possible first arguments.
  *
  * If a member's decorator returns a function or stores one in the descriptor, that function is added to the
  * possible values of the member. The member's original value is kept too.
@@ -68,9 +68,9 @@ export function applyDecorators(
   }
 
   onObject(decorators, (decorator) => {
-    // A "library value" comes from a dependency whose behaviour the analysis does not know. The analysis
-    // assumes that such a value, when called, calls every function that is passed to it. So skip such a
-    // decorator, or the graph would show the decorated method being called where its class is defined.
+    // Skip a decorator from a library that the analysis does not know. The analysis assumes that such code
+    // calls every function that it is given, so the graph would wrongly show a call of the decorated method
+    // where its class is defined.
     if (isLibraryValue(decorator)) return;
     const mayBeStandard =
       decorator instanceof Closure && decorator.unit.params.length < LEGACY_DECORATOR_PARAMETERS;

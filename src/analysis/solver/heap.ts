@@ -1,5 +1,5 @@
-// The properties of the abstract objects of the points-to analysis: own properties, prototype chains and
-// computed keys. Nothing here calls app code. `access.ts` adds getters, setters and iterators on top.
+// Models the properties of objects for the points-to analysis: own properties, prototype chains and computed
+// keys. Getters, setters and iterators call app code, and are handled in `access.ts` instead.
 //
 // A "field" is the set of values that an own property may have. Besides ordinary names, a field can be named
 // `get x` or `set x` (an accessor), `@@x` (a symbol), `%x` (internal to the analysis) or `ELEMENT`
@@ -38,7 +38,7 @@ export const propertyWatchers = solverState(() => new Map<string, (object: Abstr
 
 export const isIndex = (name: string): boolean => /^\d+$/.test(name);
 
-/** Whether a string is only partly known, or not at all. */
+/** Whether a property name is a pattern, which means that some or all of its text is unknown. */
 export const isPattern = (name: string): boolean => name !== ELEMENT && name.includes(WILDCARD);
 
 export const createPatternMatcher = (pattern: string): ((text: string) => boolean) =>
@@ -168,9 +168,9 @@ function lookUpMissing(object: AbstractObject, name: string, result: ValueSet): 
   builtIns(object.solver).objectPrototype.fields?.get(name)?.flowTo(result);
   for (const base of findLibraryBases(object, name)) result.add(base.member(name));
 
-  // A missing property may have been stored under an unknown key, so read `ELEMENT` too. Hidden fields are
-  // exempt, and so are the names of array and string members. For example, if the analysis finds that `x` may
-  // be an array or this object, `x.map` almost certainly means the array's method.
+  // A missing property may have been stored under an unknown key, so read `ELEMENT` too. Skip this for a name
+  // that matches `HIDDEN_FIELD`, or that arrays or strings also have. For example, if `x` may be either this
+  // object or an array, `x.map` almost certainly means the array's method.
   if (HIDDEN_FIELD.test(name) || name in Array.prototype || name in String.prototype) return;
   onField(object, (key, set) => {
     if (key === ELEMENT) set.flowTo(result);
@@ -273,7 +273,7 @@ function lookUpPattern(object: AbstractObject, pattern: string, includeMethods: 
 }
 
 /**
- * Whether the app defines this prototype. Built-in prototypes are the ones that have no `ctor` (constructor).
+ * Whether the app defines this prototype. The analysis gives a built-in prototype no constructor (`ctor`).
  */
 const isAppPrototype = (prototype: AbstractObject): boolean =>
   prototype.kind === 'prototype' ? prototype.ctor !== undefined : !isLibraryValue(prototype);
@@ -288,8 +288,8 @@ export const read = (object: AbstractObject, name: string, includeMethods = fals
 
 /** Stores values in a property. If `name` is a pattern, they go to the `ELEMENT` field. */
 export function write(object: AbstractObject, name: string, values: ValueSet | undefined): void {
-  // Ignore a write to a library value under an unknown key, because the values would show up in reads from
-  // every object that the library value represents. Some library values accept no writes at all.
+  // A library value represents many objects, so a write under an unknown key would show up in reads from all
+  // of them. Such a write is ignored.
   if (isLibraryValue(object) && (isPattern(name) || !object.acceptsProperties)) return;
   if (object instanceof ModelFunction) return;
   if (name === '__proto__') {
@@ -298,9 +298,9 @@ export function write(object: AbstractObject, name: string, values: ValueSet | u
   }
 
   const target = field(object, isPattern(name) ? ELEMENT : name);
-  // Two kinds of write reach many unrelated reads: any write to a library value, and a write under an unknown
-  // key of a function or a class instance. For those writes, store only the values that can lead to a call,
-  // which are functions and objects that hold a function.
+  // The values stored in a library value reach many unrelated reads. So do the values stored under an unknown
+  // key of a function or a class instance. In both cases, store only the values that can lead to a call:
+  // functions, and objects that hold a function.
   const storesOnlyFunctions =
     isLibraryValue(object) || (isPattern(name) && (object.kind === 'function' || object.ctor !== undefined));
   if (!storesOnlyFunctions) {

@@ -132,8 +132,8 @@ export class Library {
   readonly client: LibraryValue;
   /**
    * Represents the data that the library returns, such as rows. A method call on it is a sink only if the app
-   * waits for the result or passes a callback. For a library whose model has `sinks: false` or
-   * `returnsPlainData`, and for `UNKNOWN_LIBRARY`, this is the same object as `client`.
+   * waits for the result or passes a callback. For some libraries (see `hasOwnData` in the constructor), this
+   * is the same object as `client`.
    */
   readonly data: LibraryValue;
 
@@ -148,9 +148,9 @@ export class Library {
     this.data = hasOwnData ? newLowPriorityValue(this) : this.client;
 
     if (model?.sinks === 'all' || model?.sinks === 'waited') {
-      // A `ValueSet` (the values that an expression may have) has a size limit. Once it is full, it accepts a
-      // plain object only if that object holds a function. This library does I/O, so its calls should not be
-      // lost. Count its client as a function, so that a full set still accepts an object such as `{ db }`.
+      // A full `ValueSet` (the values that an expression may have) refuses a plain object unless the object
+      // holds a function. Count this library's client as a function, so that an object such as `{ db }` is
+      // still accepted. Otherwise the analysis could miss the I/O calls that are made through `db`.
       this.client.functions = [this.client];
     } else if (!model && name !== UNKNOWN_LIBRARY) {
       this.client.capacityClass = 'library';
@@ -347,7 +347,7 @@ export function invokeCallbacks(
   if (NON_CALLING_METHOD.test(call.methodName ?? '')) return;
   let sharedCall: Call | undefined;
 
-  // If `done` is given, `callback` may also receive `done` as any of its arguments except the first.
+  // `done` is an extra possible value for each of the callback's arguments except the first.
   const invokeCallback = (callback: AbstractValue, done?: AbstractValue) => {
     if (!isCallback(callback)) return;
     sharedCall ??= createCallbackCall(call, passed, result);
@@ -404,9 +404,9 @@ function guessResult(call: Call, library: Library, path: string | undefined, nam
   const isDriver = library.model?.sinks === 'all';
   if (site.flags & CALL.awaited) return isDriver ? unknownValue(solver) : library.data;
 
-  // A call such as `knex(config)` or `Redis(url)` may create a client. If `isDriver`, assume that it always
-  // does. For any other library, assume so only at the top level of a module or in a constructor, where
-  // clients are usually created.
+  // A call such as `knex(config)` or `Redis(url)` may create a client. For a driver (a library in which every
+  // call is I/O), assume that it does. For any other library, assume so only at the top level of a module or
+  // in a constructor, where clients are usually created.
   const isNamedLikeConstructor = isExport && (name === '' || /^[A-Z]/.test(name));
   const caller = site.caller.closure;
   const isSetupCode = !caller?.outer || caller.isClass;

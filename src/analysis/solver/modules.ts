@@ -22,8 +22,8 @@ import {
 } from './values.js';
 
 /**
- * Takes the place of the analysed folder's real path in strings such as `__dirname`, so that the result does
- * not depend on where the app is. A path that starts with it is called a virtual path.
+ * Replaces the path of the app's folder in values such as `__dirname`, so that the analysis gives the same
+ * result wherever the app is. A path that starts with this prefix is called a "virtual path".
  */
 export const VIRTUAL_ROOT = '/@app';
 
@@ -44,7 +44,7 @@ export const moduleState = solverState(() => ({
   /** Set by `createSolver`. */
   sources: { files: [], resolve: () => undefined } as Sources,
   modules: new Map<SourceFile, Module>(),
-  /** The code that the analysis could not follow. The key only removes duplicates. */
+  /** The places in the code that the analysis could not follow. A map is used to avoid duplicates. */
   gaps: new Map<string, Gap & { readonly file: string }>(),
 }));
 

@@ -2,10 +2,11 @@
 // This file records why each value reached each set. `../explain.ts` prints those records for debugging.
 //
 // The app's code is first reduced to constraints. For example, `a = b` becomes "`a` may hold whatever `b`
-// holds". The solver applies a constraint by adding edges, which forward values from one set to another, and
-// listeners, which are called for each value of a set. These act later, as values arrive. So the log saves
-// the current constraint with each new edge or listener, much as `AsyncLocalStorage` saves its store with a
-// callback.
+// holds". The solver applies a constraint by adding edges and listeners. An edge forwards values from one set
+// to another. A listener is called for each value of a set.
+//
+// A value may reach an edge or listener long after the constraint was applied. `ProvenanceLog` therefore
+// saves the current constraint with each new edge or listener.
 //
 // Value sets and abstract objects (the analysis's representations of the app's objects) are typed as `object`
 // here to avoid an import cycle.
@@ -44,7 +45,7 @@ export interface Attribution {
   readonly kind: ConstraintKind;
   /** Undefined for the built-in objects and other values that are set up before solving starts. */
   readonly constraint: ConstraintRef | undefined;
-  /** The name of the built-in or library function whose simulated behaviour is responsible, if any. */
+  /** If the edge or value comes from simulating a built-in or library function, the name of that function. */
   readonly model?: string | undefined;
 }
 
@@ -95,8 +96,8 @@ export class ProvenanceLog {
   }
 
   /**
-   * Changes the kind that is recorded for the current constraint. One call, for example, adds both `argument`
-   * and `return` edges.
+   * Changes the kind that is recorded for the current constraint. A constraint can add edges of several
+   * kinds. For example, a function call adds both `argument` and `return` edges.
    */
   setKind(kind: ConstraintKind, model = this.current.model): void {
     this.current = { kind, constraint: this.current.constraint, model };

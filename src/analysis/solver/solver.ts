@@ -39,8 +39,8 @@ export const PHASE = {
    */
   uncalledCloneables: 5,
   /**
-   * Looks in more places for a property that has still not been found: `Object.prototype`, base classes from
-   * libraries, and values that were assigned with `object[key] = value` where `key` is unknown.
+   * If a property has still not been found, looks for it in `Object.prototype` and in base classes from
+   * libraries. Also considers the values of assignments `object[key] = value` whose `key` is unknown.
    */
   missingProperties: 6,
   /** Treats `object[key]` as an access to any property if no value has reached `key`. */

@@ -19,8 +19,8 @@ import {
 } from './values.js';
 
 /**
- * Returns the classes that implement `type` and the interfaces that extend it. If `type` is an abstract class
- * or a class that the analysis simulates (see `../models/`), the set also holds the classes that extend it.
+ * Returns the known subtypes of `type`: the classes that implement it and the interfaces that extend it.
+ * Subclasses are included only if `type` is an abstract class, or a class that `../models/` simulates.
  */
 export const subtypes = (type: AbstractObject): ValueSet => type.metadataSet('subtypes');
 
@@ -85,8 +85,8 @@ export function addInstancesOfTypes(types: ValueSet | undefined, target: ValueSe
 }
 
 /**
- * Whether a value tells the analysis which methods can be called on the variable that holds it. Strings,
- * empty objects and plain data returned by a library do not.
+ * Whether the analysis can use `value` to resolve method calls. It cannot use a string, an empty object, or a
+ * library's value that holds no known function.
  */
 function isInformative(value: AbstractValue): boolean {
   if (typeof value === 'string') return false;

@@ -45,9 +45,9 @@ function applyFallback(call: Call): void {
     // For an array method such as `rows.map(fn)`, assume that `rows` is an array and apply the method's
     // model.
     //
-    // If `rows` came from a library, the solver has already treated `rows.map(fn)` as a call into that
-    // library, so `result` holds a placeholder for the library's data. Use that placeholder as an element of
-    // the array, so that `fn`'s parameter is known to come from the library too.
+    // If `rows` came from a library, `result` already holds a placeholder that stands for data from that
+    // library. Make the placeholder an element of the array, so that the analysis knows that `fn`'s parameter
+    // comes from the library too.
     const elements = union(solver, unknown, ...result.values.filter(isLibraryValue));
     const thisArg = union(solver, createArray(solver, elements));
     invoke(arrayMethod, { ...call, thisArg, linkedCallees: undefined });

@@ -22,9 +22,9 @@ import {
 import { WILDCARD } from '../summary/format.js';
 import { PHASE, type Solver } from './solver.js';
 
-// A large app has millions of sets. To save memory, each set stores what is left of its four capacities in
-// one small integer, as four counters of seven bits. The next four constants are the lowest bits of those
-// counters. `AFTER_SATURATION` counts the objects that the set may still accept once it is saturated.
+// A large app has millions of sets. To save memory, each set packs its four remaining capacities into one
+// small integer, as four counters of seven bits. Each of the next four constants is the lowest bit of one
+// counter. The `AFTER_SATURATION` counter is the fourth capacity, which applies once the set is saturated.
 const STRINGS = 1;
 const OBJECTS = 1 << 7;
 const LIBRARY_VALUES = 1 << 14;
@@ -94,7 +94,7 @@ interface LargeSetState<Item extends Pointee> {
   /** The set's values, and the plain objects that it has refused so far. */
   seen?: Set<Item | string>;
   subscribers?: Set<Subscriber<Item>>;
-  /** The functions that the set's values hold. */
+  /** The functions that the set's values are known to hold. Only `#admitForFunction` fills and reads it. */
   functions?: Set<Pointee>;
   isSaturated?: boolean;
 }
@@ -117,10 +117,10 @@ export class GenericValueSet<Item extends Pointee> {
   readonly solver: Solver;
   values: (Item | string)[] = EMPTY;
   /**
-   * If this set holds the values of a property, the object that has the property. When a value is added to
-   * this set, the value's `functions` are added to the owner's `functions`, so that a saturated set can tell
-   * that the owner is worth accepting. Unset for a `priority` object, whose acceptance does not depend on its
-   * `functions`.
+   * If this set holds the values of a property, `owner` is the object that has the property. The `functions`
+   * of each value added here are also added to `owner.functions`, which saturated sets read to decide whether
+   * to accept the owner. They do not read the `functions` of a `priority` object, so the properties of such
+   * an object have no `owner`.
    */
   owner: Pointee | undefined;
   #subscribers: Subscriber<Item>[] = EMPTY;

@@ -103,7 +103,7 @@ export const newObject = (solver: Solver): AbstractObject => new AbstractObject(
 export const newArray = (solver: Solver): AbstractObject =>
   new AbstractObject(solver, 'array', builtIns(solver).arrayPrototypes);
 
-/** Creates an object that value sets accept even when they have reached their limit for plain objects. */
+/** Creates an object that does not count towards a value set's limit on the number of plain objects. */
 export function newPriorityObject(solver: Solver, prototypes?: ValueSet): AbstractObject {
   const object = new AbstractObject(solver, 'object', prototypes);
   object.capacityClass = 'priority';
@@ -126,8 +126,8 @@ export class Closure extends AbstractObject {
   readonly outer: FunctionContext | undefined;
   /**
    * The contexts in which the closure is analysed. Calls normally share one context, under the key
-   * `undefined`. Each other context is a clone. Its key is what it was made for: a call site, a list element
-   * that is passed to the closure, or a subclass that inherits the closure as a method.
+   * `undefined`. The other contexts are clones, each keyed by what it was cloned for: a call site, a list
+   * element that is passed to the closure, or a subclass that inherits the closure as a method.
    */
   readonly contexts = new Map<unknown, FunctionContext>();
   /** For a method or a constructor, the prototype or class that defines it. */
@@ -142,12 +142,13 @@ export class Closure extends AbstractObject {
     this.unit = unit;
     this.file = file;
     this.outer = outer;
-    // `functions`, which is inherited from `Pointee`, lists the functions that an object is or holds. A full
-    // value set accepts another object only if that list has a function that is new to the set.
+    // A value set that has reached its size limit accepts another plain object only if the object holds a
+    // function that is new to the set. The inherited `functions` field says which function a closure counts
+    // as.
     //
-    // Closures of the same code rarely differ in what they call. They should count as one function, so they
-    // all list the first closure of that code. The exception is a closure that is created in a clone, which
-    // lists itself: `wrap(a)` and `wrap(b)` return closures of the same code, but call different handlers.
+    // Closures of the same code rarely differ in what they call, so they all count as the first such closure.
+    // A closure that is created in a clone counts as itself, because `wrap(a)` and `wrap(b)` return closures
+    // of the same code that call different handlers.
     if (!outer?.clonedAt) this.functions = [getOrCreate(firstClosureByUnit(solver), unit, () => this)];
   }
 }
@@ -220,9 +221,9 @@ export interface Sink {
   /** Whether the call is likely to wait for I/O. */
   readonly waits: boolean;
   /**
-   * Whether `library` is only a guess. This happens when a library has no model, and the callee is not one of
-   * its exports. For example, the callee may be a value that the library returned, which could have come from
-   * another library.
+   * Whether `library` is only a guess. It is true if the library has no model and the callee is not one of
+   * the library's exports. Such a callee may be a value that the library returned but another library
+   * created.
    */
   readonly isUncertain: boolean;
   /**
@@ -258,8 +259,8 @@ export interface Call {
    */
   readonly modelDepth: number;
   /**
-   * The list element that this call passes, if the callee is called once per element, as by `map`. The callee
-   * may be cloned for that element. The value `''` stands for all elements that are not worth a clone.
+   * If the callee is called once per element of a list, as by `map`, the element that this call passes. The
+   * callee may be cloned for that element. Elements that do not need their own clone share the value `''`.
    */
   readonly element?: AbstractValue;
   /**

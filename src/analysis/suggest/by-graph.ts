@@ -19,8 +19,8 @@ const SCORE = {
   callsInLoop: 4,
   callsUntracedLibrary: 4,
   /**
-   * The function is a handler or middleware, and none of its callees reaches a library. No callee would
-   * therefore be a better place for the span.
+   * The function is a handler or middleware that calls a library itself, and none of its callees does. A span
+   * around a callee would therefore miss the library call.
    */
   leafHandler: 3,
   /** The function is called in a loop, so a trace would contain its span many times. */
@@ -110,8 +110,8 @@ export function chooseByGraph(
   }
 
   /**
-   * Whether a function is short and only delegates to one callee, whose span would show the same time.
-   * Returns false if the callee is a thin helper, because a thin helper is never suggested.
+   * Whether a function is short and only delegates to one callee, so that the callee should be suggested
+   * instead. Returns false if `isThinHelper` rules out suggesting the callee.
    */
   function onlyDelegates(fn: GraphFunction): boolean {
     const body = bodies.get(fn);

@@ -24,8 +24,8 @@ const MAX_CALLS_PER_REQUEST = 25;
  */
 const MAX_SKIPPED_PER_CALL = 100;
 /**
- * If a function takes at least this fraction of an enclosing span's time, that span already explains the
- * time.
+ * A function that takes at least this fraction of an enclosing span's time needs no span of its own, because
+ * the two spans would show nearly the same duration.
  */
 const COVERED_RATIO = 0.8;
 /** A function that calls a library at least this many times per invocation is suspected of an N+1 query. */
@@ -141,10 +141,9 @@ function isSleepHelper({ facts, name }: GraphFunction, { libraries, callers, nod
 /**
  * Attributes the self time of each node to the innermost enclosing function in `candidates`.
  *
- * Time that an existing span already shows is left out. This applies to outgoing calls, the app's internal
- * spans and functions that are already traced. There is one exception: a candidate that runs inside an
- * internal span or a traced function keeps its time if it takes less than `COVERED_RATIO` of that span's
- * time.
+ * Time that an existing span already shows is left out: the time in outgoing calls, in the app's internal
+ * spans and in functions that are already traced. A candidate inside an internal span or a traced function
+ * still gets its time, but only if it takes less than `COVERED_RATIO` of the enclosing span's time.
  */
 function attributeTime(
   roots: readonly CallTreeNode[],

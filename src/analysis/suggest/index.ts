@@ -32,8 +32,8 @@ export function suggest(graph: Graph, rules: Rules, run?: Run): Candidate[] {
   const routesNotRun = graph.entries
     .filter(({ handler }) => !ran.has(handler.function))
     .map(({ label }) => label);
-  // `graph.entries` lists the routes and other entry points. A program that has none, such as a script, has
-  // no route that the run could have missed, so its timings need no estimates added.
+  // `graph.entries` lists the routes and other entry points. A program without any, such as a script, has no
+  // route that the run could have missed. If the run produced timings for it, no estimates are needed.
   const isFullyMeasured = graph.entries.length === 0 && (run?.timings.length ?? 0) > 0;
   const estimated = isFullyMeasured ? [] : chooseByGraph(graph, traits, new Set(routesNotRun));
 

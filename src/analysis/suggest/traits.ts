@@ -31,7 +31,7 @@ export class Traits {
   /** The labels of the entry points that reach the function. */
   readonly routes = new Set<string>();
   readonly callers = new Set<GraphFunction>();
-  /** The libraries whose calls the function waits for, directly or through its callees. */
+  /** The libraries in which the function probably waits for I/O, either directly or through its callees. */
   readonly libraries = new Set<string>();
   isHandler = false;
   isMiddleware = false;
@@ -39,7 +39,7 @@ export class Traits {
   isInLoop = false;
 }
 
-/** A sort key that puts libraries known to do I/O first, so that a suggestion's `reason` starts with them. */
+/** A sort key that puts libraries known to do I/O first, so that `Candidate.reason` names them first. */
 const getLibraryRank = (library: string): number => (findModel(library)?.sinks ? 0 : 1);
 
 export function computeTraits({ nodes, entries }: Graph): Map<GraphFunction, Traits> {
@@ -80,9 +80,9 @@ export const getReachableNodes = ({ handler, middleware }: Entry): Set<GraphNode
   findReachable([handler, ...middleware]);
 
 /**
- * Whether a function is an anonymous callback that counts as part of the function that contains it. Handlers
- * and middleware are excluded, and so is a callback that is named after a variable, as in
- * `const create = wrap(() => {})`.
+ * Whether a function is an anonymous callback, which is treated as part of the enclosing function. Returns
+ * false for an entry point's handler or middleware. Also returns false for a callback that takes its name
+ * from a variable, as in `const create = wrap(() => {})`.
  */
 export function isInline({ facts, name }: GraphFunction, traits: Traits): boolean {
   return (

@@ -82,16 +82,15 @@ export class UnitBuilder {
   catchVariable: SlotRef | undefined;
   isInLoop = false;
   /**
-   * The flags that are given to the call `f()` when this unit contains `return f()`. `CALL.waited` means that
-   * the caller may wait for the call to finish.
+   * The `CALL` flags for a call whose result this unit returns, as in `return f()`. Such a call is marked as
+   * `waited`, because the code that receives the result may wait for it.
    */
   returnFlags: number = CALL.waited;
   /** The slots of this unit that nested units capture. */
   readonly captured = new Set<Slot>();
   /**
-   * The slots of variables, globals and string constants. Two variables can have the same name, so a declared
-   * variable is not keyed by name. Its key is the `Writes` array that `Scope.own` returns, which is a
-   * separate object for each variable.
+   * The slots of variables, globals and string constants. Two declared variables can have the same name, so
+   * the key of a declared variable is its list of assignments (`Writes`), which is unique to that variable.
    */
   readonly #slots = new Map<Writes | string, Slot>();
   /**

@@ -15,15 +15,18 @@ import { visitKey, visitThis } from './patterns.js';
 import { type Handlers, visit } from './visitor.js';
 
 /**
- * Matches the helper functions that compilers add to a file, such as `__awaiter`. A call of such a helper is
- * analysed as a call of an internal global, such as `%awaiter`, which `models/compilers.ts` simulates.
+ * Matches the names of helper functions that compilers add to a file, such as `__awaiter`. The analysis
+ * replaces a call of `__awaiter` with a call of `%awaiter`, a simulation defined in `models/compilers.ts`.
  */
 const COMPILER_HELPER =
   /^_+(awaiter|asyncToGenerator|async_to_generator|importDefault|importStar|interopRequireDefault|interopRequireWildcard|interop_require_default|interop_require_wildcard|toESM|toCommonJS|exportStar|export_star|reExport|export|exportAll|extends|assign|decorate|ts_decorate|param|ts_param|metadata|ts_metadata|name)(?:\$\d+)?$/;
-/** Helper names that an app might use for its own functions. They count only with two leading underscores. */
+/**
+ * Names that an app might also use for its own functions. So `__assign` is treated as a compiler helper, but
+ * `_assign` is not.
+ */
 const AMBIGUOUS_HELPER = /^(export|exportAll|extends|assign|decorate|param|metadata|name)$/;
 const PROMISE_METHOD = /^(then|catch|finally)$/;
-/** The static methods of `Promise` that wait for their argument, or for the elements of their argument. */
+/** The static methods of `Promise` that wait for a promise or for an array of promises. */
 const PROMISE_COMBINATOR = /^(all|allSettled|race|any|resolve)$/;
 const LEGACY_ACCESSOR_DEFINITION = /^__define[GS]etter__$/;
 const ROUTER_FACTORY = /^(express|\w*Router|[Ff]astify|Koa|Hono|H3)$/;

@@ -19,20 +19,20 @@ import {
 // A unit is cloned only if its number of constraints (`Unit.size`) is within the limit for its kind. The
 // kinds that gain more from cloning have higher limits.
 /**
- * The limit for a function that passes a parameter on to another call, returns a property of a parameter, or
- * returns a new value. It applies if the function qualifies for none of the higher limits.
+ * The lowest limit. It is for a function that merely passes a parameter on to another call, returns a
+ * property of a parameter, or returns a new value.
  */
 const MAX_TINY_SIZE = 14;
 /**
- * The limit for a helper that calls a parameter, returns it, or uses it in a nested function. It also
- * replaces `MAX_FACTORY_SIZE` for an async factory, unless that factory returns a router.
+ * The limit for a helper that calls a parameter, returns it, or uses it in a nested function. It is also the
+ * limit for an async function that returns a new function or object, other than a router.
  */
 const MAX_HELPER_SIZE = 70;
 /** The limit for a loop body or callback that is cloned once for each element of a collection. */
 const MAX_ELEMENT_BODY_SIZE = 2 * MAX_HELPER_SIZE;
 /**
- * The limit for a factory, which is a function that returns a new function, router or object. No larger unit
- * is cloned.
+ * The highest limit. It is for a function that returns a new router, or that uses a parameter in a nested
+ * function and returns a new function or object.
  */
 const MAX_FACTORY_SIZE = 600;
 
@@ -131,9 +131,11 @@ function getAllocatedSlot(constraint: Constraint): Slot | undefined {
 }
 
 /**
- * Decides whether and how a function is cloned (see `Unit.clones`). Call it only after `builder` has
- * collected the constraints of the function's whole body. `isCallback` is true for a function literal that is
- * passed as an argument.
+ * Decides whether a function is cloned. Returns `'element'` to clone it for each element of a collection,
+ * another string to clone it for each call site, or undefined not to clone it.
+ *
+ * Call it only after `builder` has collected the constraints of the function's whole body. `isCallback` is
+ * true for a function literal that is passed as an argument.
  */
 export function chooseCloning(builder: UnitBuilder, isAsync: boolean, isCallback: boolean): Unit['clones'] {
   const { unit, captured } = builder;

@@ -95,7 +95,7 @@ export const expressionHandlers: Handlers = {
     return builder.access([builder.thisOwner, ARGUMENTS]);
   },
   ThisExpression: visitThis,
-  // `import.meta`, or `new.target`, which is approximated by `this.constructor`.
+  // Handles `import.meta` and `new.target`. The analysis treats `new.target` as `this.constructor`.
   MetaProperty: (builder, { meta }) =>
     meta.name === 'import' ? builder.global('%meta') : builder.load(visitThis(builder), 'constructor'),
   StringLiteral: (builder, { value }) => builder.stringConstant(value),
@@ -139,7 +139,8 @@ export const expressionHandlers: Handlers = {
     return builder.stringConstant(WILDCARD);
   },
   LogicalExpression(builder, { operator, left, right }, flags) {
-    // `a && b` evaluates to `a` only if `a` is falsy, and so neither an object nor a function.
+    // `a && b` evaluates to `a` only if `a` is falsy. A falsy value is never an object or a function, so `a`
+    // is left out of the result.
     const first = visit(builder, left, flags);
     return builder.join(operator === '&&' ? NONE : first, visit(builder, right, flags));
   },
@@ -172,8 +173,8 @@ export const expressionHandlers: Handlers = {
   // The analysis does not distinguish a promise from the value that the promise resolves to.
   AwaitExpression(builder, node) {
     const value = visit(builder, node.argument, CALL.waited | CALL.awaited);
-    // If the awaited value has its own `then` method, `await` calls that method. The `await` constraint
-    // models this. It is not needed for `await f()`, where the `CALL.awaited` flag above has the same effect.
+    // `await` calls the value's `then` method, if the value has one. For `await f()`, the `CALL.awaited` flag
+    // above makes the analysis follow that call. Any other operand needs an `await` constraint.
     if (value !== NONE && node.argument.type !== 'CallExpression') {
       builder.emitIntrinsic('await', node, value);
     }

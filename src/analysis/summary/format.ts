@@ -50,8 +50,8 @@ export const CALL = {
    */
   awaited: 32,
   /**
-   * For loads only: the loaded value is called, as in `const fn = object[key]; fn()`. Only such a load can
-   * yield a built-in method, or an inherited method if its key is unknown.
+   * For loads only: the loaded value is called, as in `const fn = object[key]; fn()`. Without this flag, a
+   * load ignores built-in methods, and a load with an unknown key also ignores inherited methods.
    */
   called: 64,
   /**
@@ -101,8 +101,8 @@ export type Intrinsic =
   /** `value`: calls the `then` method of an awaited thenable. */
   | 'await'
   /**
-   * `constructor, prototype, superclass, abstract`: defines a class. `abstract` is only a flag: `NONE` for a
-   * concrete class, and any other slot for an abstract class.
+   * `constructor, prototype, superclass, abstract`: defines a class. The `abstract` operand acts as a
+   * boolean: the class is abstract unless that operand is `NONE`.
    */
   | 'class'
   /** `to, left, right`: concatenates strings. */

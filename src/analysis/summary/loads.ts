@@ -43,8 +43,10 @@ function getPureResult(constraint: Constraint): Slot | undefined {
 }
 
 /**
- * Returns the slot whose value may be called because of this constraint: the `f` in `f()`, `f.call()` or
- * `emitter.on('event', f)`, or in `g = f` if `g` is one of `calledSlots`.
+ * Returns the slot whose value may be called because of this constraint. That slot is `f` in these examples:
+ * - `f()` and `f.call()`
+ * - `emitter.on('event', f)`
+ * - `g = f`, if `g` is in `calledSlots`
  */
 function getCalledSlot(constraint: Constraint, calledSlots: ReadonlySet<unknown>): Slot | undefined {
   if (!isCallConstraint(constraint)) {
@@ -63,9 +65,11 @@ function getCalledSlot(constraint: Constraint, calledSlots: ReadonlySet<unknown>
 export function markLoads({ unit, captured }: UnitBuilder): void {
   const reversed = unit.constraints.toReversed();
   const calledSlots = new Set<unknown>();
-  // A slot is live if something reads it. Slots that are shared with other units count as live from the
-  // start: this unit's variables that nested units use (`captured`), the variables of enclosing units
-  // (`unit.captures`), and globals.
+  // A slot is live if something reads it. Other units may read the following slots, so they always count as
+  // live:
+  // - this unit's variables that nested units use (`captured`)
+  // - the variables of enclosing units (`unit.captures`), and globals
+  // - the slots below `RESERVED_SLOTS`, which hold special values such as what a generator yields
   const aliases = [...unit.captures, ...unit.globals].map(([slot]) => slot);
   const liveSlots = new Set<unknown>([...captured, ...aliases]);
   const isLive = (constraint: Constraint) => {

@@ -1,7 +1,8 @@
-// Translates assignments for the points-to analysis, which finds the values that each variable may hold. An
-// assignment to a variable, property or destructuring pattern becomes a series of "constraints": simple
-// statements such as a copy or a property write (see `format.ts`). A `Slot` is the number that identifies a
-// variable or temporary, or `NONE` for a value that is not tracked.
+// Translates assignments into "constraints", the input of the points-to analysis, which finds the values that
+// each variable may hold. A constraint is one simple step, such as a copy or a property write. For example,
+// `const { a } = b` becomes a read of the property `a` and a copy into the variable `a`.
+//
+// A `Slot` is a number that identifies a variable or a temporary value. `NONE` stands for an untracked value.
 import type { Node } from '@babel/types';
 import { keyName, withoutTypes } from '../../rules/rewriter/syntax.js';
 import type { UnitBuilder } from './builder.js';

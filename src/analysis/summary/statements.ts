@@ -54,10 +54,10 @@ export const statementHandlers: Handlers = {
     if (value !== NONE) builder.copy(builder.access([builder.returnOwner, RETURNED]), value);
   },
 
-  // Exceptions are not followed up the call stack. They pass through two globals that exist only in the
-  // analysis. A value that is thrown out of a function is stored in `%throw`. If that value has methods or
-  // holds a function, `../models/language.ts` copies it to `%thrown`. A `catch` clause receives every value
-  // in `%thrown` if its `try` block may run other code.
+  // The analysis does not follow exceptions up the call stack. It uses two artificial globals instead:
+  // - `%throw` receives every value that is thrown out of a function.
+  // - `%thrown` is the subset of `%throw` that `catch` clauses can receive. `../models/language.ts` fills it
+  //   with the values that have methods or hold a function.
   ThrowStatement: (builder, { argument }) =>
     builder.copy(
       builder.catchVariable ? builder.access(builder.catchVariable) : builder.global('%throw'),
@@ -73,11 +73,12 @@ export const statementHandlers: Handlers = {
     builder.catchVariable = catchVariable;
     const blockConstraints = builder.unit.constraints.slice(blockStart);
     const hasNestedCode = builder.unit.size - sizeBefore > blockConstraints.length;
-    // The block may run other code, and so receive its exceptions, in these cases:
+    // The `catch` clause receives `%thrown` only if other code may throw into the `try` block. That is
+    // assumed in these cases:
     // - The block is in a generator, whose caller can invoke `throw()`.
-    // - It has a call, a property read (`load`) that may run a getter, or a special operation (`do`) such as
-    //   iteration.
-    // - It contains a nested unit, whose constraints are not in `blockConstraints`.
+    // - The block has a call, a property read (`load`), which may run a getter, or a built-in operation
+    //   (`do`) such as iteration.
+    // - The block contains a nested unit, whose constraints are not in `blockConstraints`.
     const mayCall =
       builder.returnOwner.unit.isGenerator ||
       blockConstraints.some(

@@ -46,8 +46,8 @@ export function summarise({ source, path, directives, withDebugInfo }: SummaryJo
   }));
   const scan = scanWithDirectives({ source, path, rules }, []);
   const { program, topScope } = scan;
-  // The scan declares only run-time variables. Declare the top-level TypeScript types too, so that type
-  // annotations can refer to them like variables.
+  // `topScope` so far has only the names that exist at run time. Add the top-level TypeScript types, so that
+  // a name in a type annotation can be looked up like a variable.
   for (const statement of program.body) {
     const node = statement.type === 'ExportNamedDeclaration' ? statement.declaration : statement;
     if (node?.type === 'TSInterfaceDeclaration' || node?.type === 'TSTypeAliasDeclaration') {

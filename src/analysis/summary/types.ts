@@ -107,11 +107,11 @@ export const typeHandlers: Handlers = {
     builder.copy(builder.findDeclared(node.id.name) ?? NONE, shape);
   },
   TSTypeAliasDeclaration(builder, { id, typeAnnotation: type }) {
-    // `scope.own` returns the assignments to a variable. Top-level type aliases were declared beforehand as
-    // variables with no assignments. The alias is skipped in two cases:
-    // - There is no such variable, because the alias is not at the top level.
-    // - The variable has assignments. A run-time value then has the same name, and must not be mixed up with
-    //   the type.
+    // Top-level type aliases have already been declared as variables. `scope.own` returns the assignments to
+    // a variable, or undefined if the current scope has no such variable. Skip the alias in two cases:
+    // - It has no variable, because it is not at the top level.
+    // - Its variable has assignments, as with `const User = …` next to `type User = …`. The run-time value
+    //   must not be mixed up with the type.
     if (builder.scope.own(id.name)?.length !== 0) return;
     builder.copy(
       builder.variable(id.name),

@@ -7,8 +7,9 @@ import { getLine, type UnitBuilder } from './builder.js';
 import { NONE, type Slot } from './format.js';
 
 /**
- * Emits the constraints of one node type, and returns the slot of the node's value if it has one. `flags` are
- * the `CALL` flags that apply if the node is a call. For example, the operand of `await` gets `CALL.awaited`.
+ * Emits the constraints for a node of one type, and returns the slot of the node's value if it has one.
+ * `flags` is a bit mask that says how the surrounding code uses that value, for example whether the value is
+ * awaited. The bits are defined by `CALL` in `format.ts`.
  */
 // biome-ignore lint/suspicious/noConfusingVoidType: a statement has no value
 type Handler<Kind extends Node> = (builder: UnitBuilder, node: Kind, flags: number) => Slot | void;

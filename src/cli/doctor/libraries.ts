@@ -9,8 +9,8 @@ import { findUntracedLibraries } from './untraced.js';
 export function checkLibraries({ plan, settings }: Inspection, installed: readonly Installed[]): Finding[] {
   const definitions = plan.probes.map((probe) => probe.definition);
   const isEnabled = ({ id }: { id: string }) => settings.probes[id]?.enabled !== false;
-  // A probe has `standsFor` if it wraps an OpenTelemetry instrumentation package. If such a probe is enabled,
-  // it replaces the built-in probe for the same library.
+  // The `standsFor` field is set only on probes that wrap an OpenTelemetry instrumentation package. If such a
+  // probe is enabled, it replaces Probewright's built-in probe for the same library.
   const instrumentations = definitions.filter(
     (definition) => definition.standsFor !== undefined && isEnabled(definition),
   );

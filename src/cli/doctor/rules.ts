@@ -33,8 +33,8 @@ export function checkRules(inspection: Inspection, installed: readonly Installed
   for (const rule of rules) {
     const { id, functions, folder } = rule;
     const matches = countMatches(id, reports);
-    // Returns `message` with the rule's file and line added. Only `report` knows that location. `report`
-    // returns nothing and pushes its result onto `mistakes`, so take the result from there.
+    // Returns `message` with its file and line in the configuration added. The `report` function adds that
+    // location, but it pushes the result onto `mistakes` instead of returning it.
     const withConfigLocation = (report: (message: string) => void, message: string) => {
       report(message);
       return mistakes.pop() ?? message;

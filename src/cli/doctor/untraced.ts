@@ -26,10 +26,10 @@ export function findUntracedLibraries(
   return copies.flatMap(({ name, version, root: path }): Finding[] => {
     const module = getOwn(UPSTREAM_INSTRUMENTATIONS, name);
     const untraced = getOwn(UNTRACED_LIBRARIES, name);
-    // A probe normally lists the packages that it traces in `targets`. The exception is a probe that wraps an
-    // OpenTelemetry instrumentation which only subscribes to diagnostics channels. Such a probe is recognised
-    // by `standsFor` (the library's name, such as `undici`) or by `description` (the instrumentation's
-    // package name).
+    // A probe normally lists the packages that it traces in `targets`. But a probe that wraps an
+    // OpenTelemetry instrumentation has no `targets` if the instrumentation only uses diagnostics channels.
+    // So also check the probe's `standsFor` (the library's name, such as `undici`) and its `description` (the
+    // instrumentation's package name).
     const covers = ({ targets, standsFor, description }: ProbeDefinition) =>
       targets?.some((target) => target.package === name) ||
       standsFor === name ||

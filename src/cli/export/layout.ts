@@ -13,10 +13,9 @@ export const RUNTIME_FILE = `${RUNTIME_FOLDER}/runtime.cjs`;
 export const RECORD_FILE = `${RUNTIME_FOLDER}/export.json`;
 
 /**
- * Hashes a path for RECORD_FILE, which lists hashes because the `--conceal` option must keep the app's file
- * names out of the files that the export adds. The hash deliberately does not depend on the secret that
- * `--conceal` uses (PROBEWRIGHT_CONCEAL_SEED). A later export can thus recognize the files even if the secret
- * has changed.
+ * Hashes a path for RECORD_FILE. That file lists hashes instead of paths, so that it does not reveal the file
+ * names that the `--conceal` option hides. The hash does not use that option's secret
+ * (PROBEWRIGHT_CONCEAL_SEED), so a later export still recognizes the files if the secret has changed.
  */
 export const hashFileName = (name: string): string => createHash('sha256').update(name).digest('base64url');
 

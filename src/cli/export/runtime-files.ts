@@ -1,6 +1,7 @@
-// Generates the two support files that `probewright export` adds to its instrumented copy of a folder.
-// runtime.cjs creates the spans. rules.cjs holds the rules (the entries under `instrumentation` in .otel.yml)
-// and loads their advice, which is the user's own functions that run around an instrumented function.
+// Generates the two support files that `probewright export` adds to its instrumented copy of a folder:
+// - runtime.cjs creates the spans.
+// - rules.cjs holds the rules, which are the entries under `instrumentation` in .otel.yml. It also loads
+//   their advice: functions that the user has written to run around an instrumented function.
 import { readFileSync } from 'node:fs';
 import { describeError } from '../../base/diag.js';
 import { VERSION } from '../../base/version.js';
@@ -13,8 +14,8 @@ import type { ExportedRule } from '../../rules/runtime/standalone.js';
 import type { AdviceModules } from './advice.js';
 import { escapeForUrl, RULES_FILE, RUNTIME_FILE, relativeSpecifier } from './layout.js';
 
-// The header includes REWRITTEN_MARKER, because the agent never instruments a file that contains it. If the
-// exported copy runs under the agent, a broad rule could otherwise instrument the two support files.
+// The agent never instruments a file that contains REWRITTEN_MARKER. The header includes the marker so that
+// the two support files are left alone if the exported copy is run with the agent.
 const HEADER = `// Written by probewright export ${VERSION}. SPDX-License-Identifier: Apache-2.0\n// ${REWRITTEN_MARKER}\n`;
 
 export const generateRuntimeFile = (): string =>

@@ -87,8 +87,8 @@ function writeEntry(path: string, entry: Entry): void {
 }
 
 function findParseError(path: string, kind: Entry['kind']): string | undefined {
-  // Parsing a huge file could exhaust the heap and crash the process, so check the size first. Only files
-  // that are copied unchanged need this check, because an instrumented file has already been parsed once.
+  // Parsing a huge file could exhaust the heap and crash the process, so check the size first. The check is
+  // needed only for a file that is copied unchanged. A rewritten file has already been parsed successfully.
   if (kind === 'copy' && statSync(path).size * HEAP_PER_CHARACTER > getFreeHeapBytes()) {
     return 'it is too large';
   }

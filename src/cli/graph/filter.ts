@@ -96,8 +96,8 @@ export function filterGraph(
         a.function.id - b.function.id,
     );
   }
-  // A node's `sinks` are the libraries that it calls. If a target calls a library that matches `--to`, show
-  // only the calls to matching libraries. Otherwise, show the calls to all libraries.
+  // Choose which library calls (`sinks`) to show. If `--to` matches a library that one of `targets` calls,
+  // show only the calls to matching libraries. Otherwise, show the calls to all libraries.
   const isOnlyFunctions =
     to !== undefined && ![...targets].some(({ sinks }) => [...sinks.keys()].some(isLibrary));
   return {

@@ -77,8 +77,8 @@ export function writePage(
     roots: toIndices(view.roots),
     from,
     to,
-    // The page normally starts by hiding the functions that lead to no I/O. With `--to`, every remaining
-    // function leads to what the user asked for, so show them all.
+    // By default, the page hides the functions that lead to no I/O. With `--to`, the graph holds only the
+    // functions that lead to the user's chosen target, so the page shows them all.
     showsAll: all || to !== undefined,
     isPartial: graph.isPartial,
     skipped: graph.skipped,

@@ -10,10 +10,7 @@ import {
 export interface GraphView {
   readonly nodes: ReadonlySet<GraphNode>;
   readonly entries: Graph['entries'];
-  /**
-   * The graph is shown as call trees, most of which start at one of `entries`, such as a route or a queue
-   * consumer. `roots` holds the nodes at which the remaining trees start.
-   */
+  /** The root nodes of the call trees that do not start at one of `entries` (the app's entry points). */
   readonly roots: readonly GraphNode[];
   /** Whether calls into this library (a "sink" of the graph) pass the `--to` filter. */
   showsSink(library: string): boolean;
@@ -31,7 +28,7 @@ export function toGraphJson(graph: Graph, { nodes, entries, showsSink }: GraphVi
     const from = node.function.id;
     const callees = [...node.callees.keys()].filter((callee) => nodes.has(callee));
     const libraries = [...node.sinks].filter(([library]) => showsSink(library));
-    // List a file's top-level code only if it calls something.
+    // List a file's top-level code only if it calls a function or library that passed the filters.
     if (node.function.name !== TOP_LEVEL_NAME || callees.length + libraries.length > 0) shown.add(from);
     for (const callee of callees) {
       const to = callee.function.id;

@@ -6,8 +6,8 @@ import { describeError } from '../../base/diag.js';
 import { CliError, EXIT_USAGE } from '../terminal.js';
 
 /**
- * The HTML file that `run --report` or `graph --html` writes. Probewright ships each page in dist/ as a
- * self-contained template, and this class replaces the template's `"PAGE_DATA"` placeholder with JSON.
+ * The HTML file that `probewright run --report` or `probewright graph --html` writes. It is made from a
+ * self-contained template in dist/, by replacing the template's `"PAGE_DATA"` placeholder with JSON.
  */
 export class PageFile {
   readonly name: string;

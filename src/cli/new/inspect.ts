@@ -18,9 +18,9 @@ const LOAD_TIMEOUT_MS = 30_000;
 /** Bounds the child's JSON result, with room for packages that export very many functions. */
 const MAX_RESULT_BYTES = 16 * 1024 * 1024;
 
-// Runs in the child process, and writes its result as JSON to file descriptor 3. A getter can have side
-// effects, so the script reads property descriptors rather than values. It runs only the getters of top-level
-// exports, because compilers such as tsc emit re-exports as getters.
+// This script runs in a child process, lists a package's exported functions, and writes the result as JSON to
+// file descriptor 3. It avoids calling getters, which can have side effects. The exception is the getters of
+// top-level exports, because compilers such as tsc emit re-exports as getters.
 const INSPECT_SCRIPT = `
 import { writeSync } from 'node:fs';
 import { createRequire, isBuiltin } from 'node:module';

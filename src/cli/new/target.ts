@@ -74,7 +74,7 @@ function guessPath(name: string): string[] {
 /**
  * Ranks how likely a function is to be worth tracing. A lower number is better. The order is:
  * 1. The default export.
- * 2. Names in LIKELY_VERBS that are plain functions, or methods of a class that is the module itself.
+ * 2. Names in LIKELY_VERBS that are plain functions, or methods of the class that is `module.exports`.
  * 3. Names in LIKELY_VERBS that are methods of any other exported class.
  * 4. Other camelCase names, which are probably public.
  * 5. The rest.

@@ -54,8 +54,8 @@ async function points(fileArgument: string, { json }: { json?: boolean }): Promi
   const appFiles = {
     folder: app.folder,
     configs: new ProjectConfigs(),
-    // This is a getter because walking the app's folder is slow, and `PointcutBuilder` needs the list only to
-    // locate a file's `tsc` output when tsconfig.json has no `rootDir`.
+    // A getter, because walking the app's folder is slow and rarely needed. `PointcutBuilder` reads the list
+    // only if tsconfig.json has no `rootDir`, to work out where `tsc` writes the compiled file.
     get files() {
       return walk(app.folder, () => false).files.map((absolute) => ({
         path: relativePosixPath(app.folder, absolute),

@@ -24,8 +24,8 @@ export interface Installation {
   readonly root: Package;
   readonly isWorkspaceRoot: boolean;
   /**
-   * The detected package manager. There are several only if no `packageManager` field names a manager and the
-   * root has the lockfiles of more than one.
+   * The detected package managers, normally just one. There are several if `root` has the lockfiles of
+   * several managers and no `packageManager` field in package.json chooses one.
    */
   readonly managers: readonly [ManagerName, ...ManagerName[]];
 }

@@ -55,8 +55,8 @@ type Shell = keyof typeof SYNTAXES;
 
 /**
  * The shells that the user may be in. On Windows there is no reliable way to tell cmd.exe from PowerShell, so
- * both are listed. cmd.exe comes first, which makes it the default of `formatCommand`, because it is the
- * shell that `child_process.exec` and similar APIs use.
+ * both are listed. `formatCommand` defaults to the first entry. On Windows that is cmd.exe, because
+ * `child_process.exec` and similar APIs use cmd.exe.
  */
 const SHELLS: readonly [Shell, ...Shell[]] = IS_WINDOWS ? ['cmd', 'PowerShell'] : ['sh'];
 

@@ -22,9 +22,9 @@ export interface YamlItem {
   /** Whether `path` refers to a list rather than a mapping. */
   readonly isInList?: boolean;
   /**
-   * Set this if the item is too long for one line. If the file has an empty placeholder on `path`, such as
-   * `key: {}` or `key: null`, the placeholder is then reduced to `key:`, and the item goes on the lines below
-   * it. This has no effect on a key that is itself inside `{ ... }`.
+   * Set this if the item is too long for one line. An empty value along `path`, as in `key: {}` or
+   * `key: null`, is then removed, so that the item can go on the lines below `key:`. The value is not removed
+   * if `key` is itself inside `{ ... }`.
    */
   readonly prefersBlock?: boolean;
   /** The item in flow style, for a collection written as `{ ... }` or `[ ... ]`. */

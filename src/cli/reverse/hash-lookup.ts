@@ -49,7 +49,8 @@ export class HashLookup {
 function* generateCandidates(inspection: Inspection): Generator<string> {
   const { app, plan } = inspection;
   const installed = findInstalled(app.folder);
-  // Include the linked packages of a workspace, which are bundled like the app's own code.
+  // Also search the workspace packages that are symlinked into node_modules, because a bundler treats them
+  // like the app's own code.
   const linked = installed
     .map(({ copy }) => copy)
     .filter(({ name, root }) => name !== 'probewright' && !root.includes(`${sep}node_modules${sep}`));

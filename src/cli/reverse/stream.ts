@@ -72,10 +72,10 @@ export async function* restoreNames(
     if (text === '\n') {
       stringDepth = 0;
     } else if (slashes !== undefined) {
-      // `level` is the number of JSON strings around the string that this quote opens or closes. Each of them
-      // escapes the quote again, so it has 0, 1 or 3 backslashes at level 0, 1 or 2 (in binary: 0, 1, 11).
-      // Backslashes at the end of the string's content add to the count, but change only its higher bits. So
-      // `level` is the number of trailing 1 bits in the count.
+      // `level` is how often this quote has been JSON-escaped. At level 0, 1 or 2, the quote has 0, 1 or 3
+      // backslashes before it, which is 0, 1 or 11 in binary. If the string's content ends in backslashes,
+      // the count is larger, but only its higher bits change. So `level` is the number of trailing 1 bits in
+      // the count.
       let level = 0;
       while ((slashes.length >> level) & 1) level++;
       // A `level` below `stringDepth` belongs to a string that is open, so the quote closes that string. A

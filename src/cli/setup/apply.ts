@@ -65,10 +65,9 @@ export async function applyPlan(
   for (const signal of SIGNALS) process.on(signal, onSignal);
   try {
     let { record } = plan;
-    // Remove the `--import` flag that an earlier setup added to the scripts in package.json. It is put back
-    // below if it is still wanted. The reason is that a reversal applies only to the exact file content that
-    // it was made from. Creating and applying reversals without the flag keeps them valid when the user later
-    // turns the flag on or off.
+    // A reversal applies only to the exact file content that it was made from, and the user may turn the
+    // `--import` flag in package.json's scripts on or off between runs of setup. So reversals are always
+    // created and applied without the flag. Remove it here; it is put back below if it is still wanted.
     for (const { name, existing } of plan.scripts) {
       if (existing) editScript(name, existing.offset, existing.text.length, '');
     }

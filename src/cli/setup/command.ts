@@ -145,9 +145,8 @@ async function setUp(flags: Flags): Promise<void> {
  */
 function listRecordActions({ record, install, choices }: Plan, previousRecord: SetupRecord): Action[] {
   const [before, after] = [formatRecord(previousRecord), formatRecord(record)];
-  // Installing packages changes the file even if `before` and `after` are equal, because `applyPlan` adds the
-  // installation to the record only after running it. This does not apply to `--remove`, where `install`
-  // describes an uninstallation. A plan for `--remove` is recognised by having no `choices`.
+  // `applyPlan` adds an installation to the record after running it, so the file will change even if `before`
+  // equals `after`. A `--remove` plan has no `choices`, and its `install` uninstalls, so it does not count.
   const recordsInstall = install !== undefined && choices !== undefined;
   if (isSameContent(before, after) && !recordsInstall) return [];
   return [{ action: classifyChange(before, after || recordsInstall), file: RECORD_FILE }];

@@ -1,6 +1,6 @@
-// Plans the edits that `probewright setup` makes to a configuration file. An entry is one setting that setup
-// manages: a probe that is on or off, or an instrumentation package to load. An addition is a piece of text
-// that setup inserted, which it records so that a later run can undo it.
+// Plans the edits that `probewright setup` makes to a configuration file. An "entry" is one setting that the
+// command manages: a probe that is on or off, or an instrumentation package to load. An "addition" is a piece
+// of text that the command inserted. Additions are recorded so that a later run can undo them.
 import { join } from 'node:path';
 import { describeError } from '../../base/diag.js';
 import { UnusableFileError } from '../../config/decode.js';

@@ -35,9 +35,8 @@ export const moduleFormat: ConfigFormat = {
       const call = source
         .elements()
         .find((element) => source.normalizedTokens(element)[0] === binding.local.name);
-      // If the probe is not in the exported array and only its import mentions it, the file does not
-      // configure the probe. Any other mention counts as enabling the probe, because other code may add it to
-      // the array.
+      // Skip a probe that is imported but never used. A probe that is used only outside the exported array
+      // counts as enabled, because other code may add it to the array.
       if (!call && source.countToken(binding.local.name) === 1) return [];
       return [{ probe: String(value).slice(PROBES_PREFIX.length), enabled: !(call && disablesProbe(call)) }];
     });
@@ -177,8 +176,9 @@ function planImport({ text, imports, body }: ParsedModule, name: string, from: s
     if (!isAlone) return [last.start, { text: `${line}; ` }];
     return [lineEnd, { text: `\n${line}${text[last.end - 1] === ';' ? ';' : ''}` }];
   }
-  // Insert below the `//` comments at the very top of the file, because `// @ts-check` must come before any
-  // code. Any later comment describes the first statement, so the import goes above it.
+  // The file has no imports. Insert below the `//` lines that start the file, because `// @ts-check` must
+  // come before any code. Stop at the first other line, so that a later comment stays with the code it
+  // describes.
   const leadingComments = /^((#!|\/\/).*(\r\n?|\n))*/.exec(text.slice(0, body[0]?.start))?.[0] ?? '';
   return [leadingComments.length, { text: `${line};\n` }];
 }

@@ -1,7 +1,8 @@
 // Computes every change that `probewright setup` will make, without writing anything. The user's choices go
 // into .otel.yml (`--config yaml`), otel.instrumentation.mjs (`--config module`) or environment variables
-// (`--config env`). `use` is the key of .otel.yml that lists extra instrumentation packages to load. "The
-// flag" is the Node option that loads the agent, usually `--import probewright/register`.
+// (`--config env`).
+//
+// In this file, "the flag" is the Node option that loads the agent, usually `--import probewright/register`.
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { variableName } from '../../config/environment.js';
@@ -70,17 +71,15 @@ export function planSetup(scan: ProjectScan, previousRecord: SetupRecord, answer
   const switches = scan.probes.map(({ id, group }) => ({ probe: id, enabled: groups.includes(group) }));
   const disabled = switches.filter(({ enabled }) => !enabled);
   const used = packages.map((use) => ({ use }));
-  // Choose the probes to list in otel.instrumentation.mjs: the disabled probes, `http`, and the probes whose
-  // library the project uses. The other probes stay enabled without being listed. They are left out because
-  // the file imports each probe that it lists, which loads the probe's code at every start.
+  // otel.instrumentation.mjs imports each probe that it lists, which slows the app's start. So list only the
+  // disabled probes, `http`, and the probes whose library the project uses. Unlisted probes stay enabled.
   const listed = switches.filter(
     ({ probe, enabled }) =>
       !enabled || probe === 'http' || scan.libraries.some((library) => library.probe === probe),
   );
 
-  // A package can ship its own YAML configuration, which the agent reads only if the package is listed under
-  // `use`. otel.instrumentation.mjs has no such list, so packages go into .otel.yml even with
-  // `--config module`.
+  // The chosen instrumentation packages go under the `use` key of .otel.yml even with `--config module`. A
+  // package can ship its own YAML configuration, and the agent reads that only for packages under `use`.
   let yamlEntries: ConfigEntry[] | undefined;
   if (place === 'yaml') yamlEntries = [...used, ...disabled];
   else if (place === 'module' && used.length > 0) yamlEntries = used;

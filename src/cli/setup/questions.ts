@@ -114,9 +114,9 @@ export async function askToProceed(flags: Flags): Promise<void> {
 }
 
 /**
- * Throws a usage error if a run without prompts lacks a flag that it needs. `--install` says where to install
- * Probewright from. It does not default to a public registry, because the name `probewright` there may belong
- * to someone else.
+ * Throws a usage error if a run without prompts lacks a required flag. `--install`, which says where to
+ * install Probewright from, has no default, because the package named `probewright` in a public registry may
+ * belong to someone else.
  */
 function requireNonInteractiveFlags({ hasDependency }: ProjectScan, flags: Flags): void {
   const install = hasDependency || flags.install !== undefined ? [] : ['--install <source> or --no-install'];

@@ -46,8 +46,8 @@ export function chooseFlag(script: string): string {
 
 /**
  * Returns the text to insert so that a script loads the agent. Returns undefined if the script already loads
- * it or cannot be edited safely. The app is assumed to be the script's last command, not counting commands
- * that output is piped to: in `build && serve | format`, the app is `serve`.
+ * the agent or cannot be edited safely. The app is assumed to be the first command of the last pipeline: in
+ * `build && serve | format`, the app is `serve`.
  */
 export function planFlagAddition(script: string): ScriptAddition | undefined {
   const tokens = [...script.matchAll(WORD_OR_OPERATOR)];

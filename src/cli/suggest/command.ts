@@ -167,7 +167,8 @@ async function propose(
   const pointcuts = new PointcutBuilder(graph, configuration);
 
   // A function that an existing rule selects is not suggested, even if the user has disabled that rule.
-  // `inspection.rules` has only the enabled rules, and `plan.resolved.rules` adds the app's disabled rules.
+  // `inspection.rules` has only the enabled rules, so add `plan.resolved.rules`, which includes the rules
+  // that the user has disabled.
   const rules = [...inspection.rules, ...plan.resolved.rules].filter(({ spans }) => spans.length > 0);
   const rulesByFile = new Map<SourceFile, ReturnType<typeof findSelectingRules>>();
   const findPointcut = ({ file, facts }: GraphFunction) => facts && pointcuts.build(file, facts);

@@ -64,8 +64,8 @@ export async function timeCommand(
 /**
  * Returns a lookup from the location of a timed function (a `TimedSite`) to that function in the call graph.
  * If the app ran a source file, functions are matched by line and column. If it ran a compiled file, the
- * positions differ, so they are matched by name: the second `load` in the compiled file is the second `load`
- * in the source.
+ * positions differ, so functions are matched by name and order. For example, the second function named `load`
+ * in the compiled file matches the second function named `load` in the source.
  */
 export function createFunctionFinder(
   graph: Graph,
@@ -87,8 +87,8 @@ export function createFunctionFinder(
     if (!source?.isBuilt) return new Map(sourceFunctions.map((fn) => [`${fn.line}:${fn.facts?.column}`, fn]));
     const built = summarise(path);
     // Compare names without their qualifier, such as `Orders.` in `Orders.load`, because compiling can change
-    // the qualifier. A method may lose its class name. A callback is named after the function that it is
-    // passed to, so its name changes when the compiler turns an imported `query` into `db_1.query`.
+    // it. For example, a method may lose its class name. A callback's name includes the function that it is
+    // passed to, and the compiler may turn that function from `query` into `db_1.query`.
     const baseName = (label: string) => label.replace(/^\S*\./, '');
     const byBaseName = new Map<string, GraphFunction[]>();
     for (const fn of sourceFunctions) getOrCreate(byBaseName, baseName(fn.name), () => []).push(fn);

@@ -73,9 +73,8 @@ export class PatchedModule {
       satisfies(version, target.versions, { includePrerelease: true }),
     );
     this.#attachment = attachment;
-    // `inRange` is empty if the instrumentation does not support the installed version, but the user has
-    // allowed that version with the `versions` option. In that case, use the last patch that the
-    // instrumentation defines for the module.
+    // The probe's `versions` option lets the user allow a version that the instrumentation does not support.
+    // `inRange` is then empty, so use the last patch that the instrumentation defines for the module.
     this.#definitions = (inRange.length > 0 ? inRange : own.slice(-1)).map(({ definition }) => definition);
   }
 
@@ -84,9 +83,9 @@ export class PatchedModule {
     const { exports, package: name, replaceExports } = this.#attachment;
     const version = name.startsWith('node:') ? undefined : this.#attachment.version;
     const isEsm = exports?.[Symbol.toStringTag] === 'Module';
-    // An instrumentation's `_wrap` method replaces an ES module's exports only if the exports object is a
-    // `Proxy`, which is what import-in-the-middle would pass. The instrumentation's `_unwrap` does not
-    // restore such exports, so they are saved in `bindings` for `unpatch` to restore.
+    // An instrumentation patches exports with its `_wrap` method. For an ES module, `_wrap` works only if the
+    // exports object is a `Proxy`, as it is under import-in-the-middle. The instrumentation's `_unwrap`
+    // method does not restore an ES module's exports, so save them in `bindings` for `unpatch` to restore.
     const original = isEsm ? new Proxy(exports, {}) : exports;
     const bindings = isEsm ? Object.getOwnPropertyDescriptors(exports) : {};
     this.#undo.push(() => replaceExports(isEsm ? Object.defineProperties(exports, bindings) : exports));

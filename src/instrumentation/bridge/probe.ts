@@ -13,8 +13,8 @@ interface Internals extends OpenTelemetryInstrumentation {
   setLoggerProvider?(provider: never): void;
 }
 
-// A disabled instrumentation is given these no-op providers. The app may still hold references to its patched
-// functions, which would otherwise go on producing telemetry.
+// A disabled instrumentation is given these no-op providers. The app may still hold references to functions
+// that the instrumentation patched, and with real providers those functions would go on producing telemetry.
 const NOOP_PROVIDERS = {
   tracerProvider: new ProxyTracerProvider(),
   meterProvider: { getMeter: createNoopMeter },

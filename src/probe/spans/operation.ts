@@ -40,12 +40,12 @@ export interface Instruments {
   /** The severity of an exception that is exported as a log record. The default is `ERROR`. */
   readonly severity?: SeverityNumber;
   /**
-   * Set this flag if the probe's code that ends these operations keeps running while the probe is disabled,
-   * as a wrapper installed with `{ whileDisabled: true }` does.
+   * Set this flag if the probe can still end its open operations after it has been disabled, for example from
+   * a wrapper installed with `{ whileDisabled: true }`.
    *
-   * Without the flag, an operation that is open when its probe is disabled is ended after a one-minute
-   * timeout (see {@link Operation.markIdle}), which can cut a long operation short. With the flag there is no
-   * timeout, and an operation that the probe never ends is ended when the process exits.
+   * By default, disabling a probe gives its open operations one minute to end (see
+   * {@link Operation.markIdle}), which can cut a long operation short. With this flag there is no timeout,
+   * and any operation that is still open when the process exits is ended then.
    */
   readonly endsWhileDisabled?: boolean;
 }
@@ -125,7 +125,7 @@ interface Emitter {
  * never throw, and they work while the probe is disabled.
  *
  * A disabled probe's hooks no longer run, so they cannot end its open operations. Disabling a probe therefore
- * puts those operations on a timeout, as {@link Operation.markIdle} does.
+ * puts those operations on a timeout, unless {@link Instruments.endsWhileDisabled} is set.
  *
  * @example
  * const duration = durationHistogram(meter, 'greeter.duration', 'Duration of greetings.');

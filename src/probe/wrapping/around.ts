@@ -23,8 +23,8 @@ interface HookOwner {
 }
 
 /**
- * Maps each result of `around` to a function that applies the same hooks to a given `original`. This lets
- * `tryCreateAroundWrapper` recognize the results of `around`, and run their hooks with its own `HookOwner`.
+ * Lets `tryCreateAroundWrapper` recognize a wrapper that `around` returned. Each value is a function that
+ * puts that wrapper's hooks around `original`.
  */
 const aroundFactories = new WeakMap<Wrapper, (original: AnyFunction, owner: HookOwner) => AnyFunction>();
 
@@ -55,8 +55,8 @@ export function around<This = any, Args extends unknown[] = any[]>(hooks: Around
  * If `wrapper` came from `around`, returns a single function that checks whether the probe is active and runs
  * the hooks around `original`. Returns `undefined` for any other wrapper.
  *
- * This is a fast path for patching a library's function. Other wrappers need a second, outer function for the
- * check. The saved call matters because a request passes through dozens of wrapped functions.
+ * This is a fast path. Any other kind of wrapper is enclosed in a second function that checks whether the
+ * probe is active. Avoiding that extra call matters, because a request passes through dozens of wrappers.
  */
 export function tryCreateAroundWrapper(
   wrapper: Wrapper,

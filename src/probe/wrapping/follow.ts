@@ -40,10 +40,9 @@ export interface FollowHooks<This, Args extends unknown[]> {
    */
   readonly thenable?: boolean | undefined;
   /**
-   * Set this if the wrapped function belongs to the app, as a message handler does. Such a function may
-   * return a promise on which the app has already called `catch`. With this flag, the wrapper returns that
-   * same promise. Without it, the wrapper returns a new promise that lacks the `catch`, so a rejection could
-   * go unhandled. See `whenHandlerSettles`.
+   * Set this if the wrapped function belongs to the app, as a message handler does. The app may have called
+   * `catch` on the promise that the function returns. With this flag, the wrapper then returns the app's
+   * promise. Without the flag, the wrapper returns a new promise, whose rejection could go unhandled.
    */
   readonly handler?: boolean | undefined;
 }
@@ -63,9 +62,8 @@ export interface FollowHooks<This, Args extends unknown[]> {
 export function follow<This = any, Args extends unknown[] = any[]>(hooks: FollowHooks<This, Args>): Wrapper {
   return selfGuarded((original, guard) => {
     const start = guard(hooks.start);
-    // A handler may have called `then` or `catch` on the promise that it returns, and `callHandler` below
-    // runs a slow check to find out. An async function cannot refer to its own promise, so it needs no such
-    // check.
+    // The app's function may call `then` or `catch` on a promise before returning it. `callHandler` detects
+    // that, but is slow. An async function has no access to its own promise, so it skips `callHandler`.
     const mayHandleResult = hooks.handler === true && !isAsyncFunction(original);
     const reportProbeError = createErrorReporter(guard);
 

@@ -61,9 +61,9 @@ export function getHandledState(promise: Promise<unknown>): HandledState {
   // newer promise could therefore be the result of `promise.then(...)`, so `promise` is certainly unhandled
   // only if it is the newest.
   //
-  // The state is also reported as unknown if the subclass overrides `then`, because such a promise may start
-  // its work only when the app calls `then`. Given 'unhandled', `watchInPlace` would wait for the promise to
-  // settle, and the span would never end if the app never made that call.
+  // A subclass that overrides `then` also gets 'unknown', because such a promise may not start its work until
+  // the app calls `then`. If the app never does, the promise never settles. With 'unhandled', `watchInPlace`
+  // would then wait forever, and the span would never end.
   const isCertain = promise === newestPromise && promise.then === NativePromise.prototype.then;
   return isCertain ? state : 'unknown';
 }

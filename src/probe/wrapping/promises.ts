@@ -162,7 +162,8 @@ class PromiseWatcher {
 
   addListener(onSettled: OnSettled): void {
     this.#listeners.push(onSettled);
-    // If the promise has already rejected, a new subscription is needed to notify the new listener.
+    // If `#proxyPromise` is set, the promise has already rejected. Subscribe again to notify the new
+    // listener.
     if (this.#proxyPromise) this.#subscribe();
   }
 

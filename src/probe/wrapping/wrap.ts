@@ -5,9 +5,9 @@ export type { AnyFunction };
 /** Options for a hook, which is a function that a probe passes to `wrap`, `subscribe` or `guard`. */
 export interface HookOptions {
   /**
-   * Keeps the hook running while the probe is disabled, so that it can end operations that have already
-   * started. Such a hook must not start operations or modify the call. It still stops when the probe is
-   * closed.
+   * Keeps the hook running while the probe is disabled, so that the hook can end spans that have already
+   * started. While the probe is disabled, the hook must not start spans or modify the library's call. The
+   * hook stops running once the probe is closed (shut down permanently).
    */
   readonly whileDisabled?: boolean;
 }

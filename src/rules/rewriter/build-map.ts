@@ -74,8 +74,8 @@ function isSameFunction({ ownNames, owner }: FunctionPoint, compiled: FunctionPo
 }
 
 /**
- * Returns a copy of `site` that also has the location in the original source, or `site` itself if the source
- * map has no usable location. `site` holds the name and position of a traced function or call.
+ * Returns a copy of `site`, the name and position of a traced function or call, with its location in the
+ * original source added. Returns `site` itself if the source map has no usable location.
  */
 export function withSourceLocation(
   { point, entry: site }: Selected<FunctionPoint | CallPoint>,
@@ -83,8 +83,8 @@ export function withSourceLocation(
   { path, ahead }: RewriteJob,
 ): SiteEntry {
   const segmentAt = ({ line, column }: Position) => traceSegment(map, line - 1, column - 1);
-  // The source map has no entry for a function signature that the compiler generated, as it does for a
-  // private method. In that case, look up the function's body instead.
+  // A compiler may generate a function's signature, for example when it compiles a private method. The source
+  // map may have no entry for such a signature, so fall back to the position of the function's body.
   const segment = segmentAt(site) ?? ('body' in point.node ? segmentAt(getPosition(point.node.body)) : null);
   if (!segment || segment.length === 1) return site;
   const source = map.sources[segment[1]];

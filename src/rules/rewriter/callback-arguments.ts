@@ -64,9 +64,9 @@ function findEnclosingCalls(node: Node, ancestors: readonly Node[]): CallContext
     if (isCall(parent)) {
       if (parent.callee === child) break;
       passedTo.push({ callee: formatCallee(parent.callee), text: findLeadingString(parent) ?? route });
-      // If the call's result is assigned to a name, the function counts as assigned to that name, unless
-      // there is an object literal between the function and the call. In
-      // `const api = define({ create: wrap(fn) })`, `fn` counts as assigned to `create`, and never to `api`.
+      // In `const create = wrap(fn)`, `fn` counts as assigned to `create`. This does not apply across an
+      // object literal: in `const api = define({ create: wrap(fn) })`, `fn` is assigned to `create` and not
+      // to `api`.
       if (!isInObject) {
         const isAwaited = ancestors[depth - 1]?.type === 'AwaitExpression';
         assignedTo ??= nameAssignedValue(ancestors, isAwaited ? depth - 2 : depth - 1);
@@ -163,8 +163,8 @@ function findLeadingString(call: CallExpression): string | undefined {
 }
 
 /**
- * Returns the value of a string or template literal, with `{}` for substitutions. For an array, uses the
- * first item.
+ * Returns the text of a string or template literal, with `{}` in place of each `${…}`. For an array, returns
+ * the text of its first item.
  */
 function getStringValue(node: Node | null | undefined): string | undefined {
   if (node?.type === 'ArrayExpression') return getStringValue(node.elements[0]);

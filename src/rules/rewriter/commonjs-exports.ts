@@ -40,8 +40,8 @@ export function isReExport(node: FunctionNode, ancestors: readonly Node[]): bool
 }
 
 /**
- * Whether the node that has these `ancestors` is a `value` in `module.exports = { name: value }`. Node.js
- * detects such an export only if the value's source text starts with an identifier.
+ * Whether a syntax node, given by its `ancestors`, is the `value` in `module.exports = { name: value }`.
+ * Node.js detects such an export only if the value's source text starts with an identifier.
  */
 export function isListedExport(ancestors: readonly Node[]): boolean {
   const assignment = ancestors.at(-3);
@@ -53,9 +53,9 @@ export function isListedExport(ancestors: readonly Node[]): boolean {
 }
 
 /**
- * Whether `call` is like the outer call in `module.exports = require('a')()` or
- * `module.exports = { ...require('a').b() }`. Node.js sees that the assigned value or the spread starts with
- * `require('a')`, and treats the file as re-exporting `a`.
+ * Whether `call` is part of code that Node.js takes for a re-export. In `module.exports = require('a')()` and
+ * `module.exports = { ...require('a').b() }`, Node.js reads only as far as `require('a')`, and concludes that
+ * the file re-exports `a`. In both examples, `call` is the outer call.
  */
 export function startsReExport(call: Node, callee: Node, ancestors: readonly Node[]): boolean {
   let first = callee;

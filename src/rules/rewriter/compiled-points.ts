@@ -54,8 +54,8 @@ function matchCounterparts<Kind extends Point>(
     const position = locate(point);
     const original = position && findInnermost(position);
     if (!position || !original) continue;
-    // Several compiled points can map to one original point. A helper that the compiler generated has no
-    // source map entry of its own, so it gets the original position of the code before it.
+    // Several compiled points can map to one original point. For example, a helper function that the compiler
+    // generated has no source map entry, so it maps to the same position as the code before it.
     const candidate = { point, position };
     const earlier = best.get(original);
     if (!earlier || isBetter(candidate, earlier, original)) best.set(original, candidate);

@@ -44,12 +44,12 @@ export function needsBrackets(call: Node, ancestors: readonly Node[]): boolean {
 }
 
 /**
- * Called for a direct `eval`, whose code the rewriter cannot see or adjust. Sets an `obstacle` in two cases:
- * - The `eval` is in a generator. The evaluated code might use `arguments` or `super`, and a generator's
- *   inner function does not inherit them.
- * - The `eval` is outside strict mode, in a function that has parameters and is not an arrow. The evaluated
- *   code might redeclare a parameter with `var`, which in the inner function would hide the parameter's
- *   value.
+ * Called for a direct `eval`. The rewriter cannot see the evaluated code, so it sets an `obstacle` on:
+ * - An enclosing generator. The evaluated code might use `arguments` or `super`, which the generator's inner
+ *   function would not inherit.
+ * - A non-strict enclosing function with parameters, unless it is an arrow. The evaluated code might
+ *   redeclare a parameter with `var`. In the inner function, that would create a new variable that hides the
+ *   parameter.
  */
 export function recordEval({ within, nonArrowFunction, isStrict }: LexicalContext): void {
   if (nonArrowFunction?.node.generator) nonArrowFunction.obstacle ??= 'it calls eval';
@@ -64,13 +64,12 @@ export function recordEval({ within, nonArrowFunction, isStrict }: LexicalContex
 }
 
 /**
- * Called for a function `name` that is declared in a block outside strict mode. `within` is the enclosing
- * function. If `within` has a parameter called `name`, then moving its body into an inner function would give
- * the inner function a separate variable of that name.
+ * Called for a function `name` that is declared in a block of the function `within`, outside strict mode.
+ * Such a declaration normally also creates a `var` called `name`, but not if `within` has a parameter of that
+ * name. The inner function has no such parameter, so moving the body there would create the `var`.
  *
- * This matters if a default value captures the parameter, as in `(a, get = () => a)`: `get` would miss the
- * body's assignments to `a`. So a parameter called `name` is an `obstacle`, unless all parameters are plain
- * identifiers.
+ * Given the parameters `(a, get = () => a)`, the body would then assign to the new `a`, while `get` still
+ * reads the parameter. So the name clash is an `obstacle`, unless all parameters are plain identifiers.
  */
 export function recordBlockFunction(name: string | undefined, within: FunctionPoint | undefined): void {
   if (!within || within.node.params.every(({ type }) => type === 'Identifier')) return;
@@ -82,8 +81,9 @@ export function recordBlockFunction(name: string | undefined, within: FunctionPo
 }
 
 /**
- * Called for an identifier named `arguments`. Records its position if it is in the body of `nonArrowFunction`
- * and refers to that function's `arguments` object, unlike a label or the property in `x.arguments`.
+ * Called for an identifier named `arguments`. Records its position if it is in the body of
+ * `nonArrowFunction`. Labels and property names, as in `x.arguments`, are skipped, because they are not the
+ * `arguments` object.
  */
 export function recordArgumentsUse(node: Node, parent: Node, nonArrowFunction: FunctionPoint): void {
   const { key, property, label, computed, shorthand } = parent as unknown as Record<string, unknown>;

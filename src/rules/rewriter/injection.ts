@@ -120,8 +120,8 @@ function generateParameterValue(parameter: Node): string {
 }
 
 /**
- * An arrow function has no `arguments` object to capture. So the whole arrow is wrapped in a new arrow that
- * has the same `length` and forwards its arguments.
+ * Wraps an arrow function for tracing. An arrow has no `arguments` object, so the whole arrow becomes the
+ * inner function of a new arrow, which has the same `length` and forwards its arguments.
  */
 function wrapArrow(
   node: ArrowFunctionExpression,
@@ -165,10 +165,10 @@ function generateNameWrapper(
   prefix: string,
 ): [open: string, close: string] {
   if (name === ANONYMOUS || name === '__proto__') return ['', ''];
-  // The tsx loader may compile the rewritten file. If the key is a literal, tsx wraps the inner function in a
-  // call of its `__name` helper. `mayPrecedeHelpers` marks a function that an import cycle may run before
-  // `__name` is initialised. Such a function gets a computed key, `[$otel&&"name"]`, which tsx leaves alone.
-  // Other functions keep the literal key, which is faster.
+  // If the tsx loader compiles the rewritten file, it wraps a function that has a literal key in a call of
+  // its `__name` helper. In an import cycle, a function may run before that helper is initialised, which
+  // `mayPrecedeHelpers` indicates. Such a function gets a computed key, `[$otel&&"name"]`, which tsx leaves
+  // alone. Other functions keep the literal key, which is faster.
   return [
     mayPrecedeHelpers ? `{[${prefix}&&${toLiteral(name)}]:` : `{${toLiteral(name)}:`,
     `}[${toLiteral(name)}]`,
@@ -281,8 +281,8 @@ function findUnshadowed(expressions: readonly string[], topScope: Scope): string
  * `$otel(index)` function that returns a `Site`. In an import cycle, a traced function may be called before
  * its module has run, so the code uses only `var` and `function` declarations, which are hoisted.
  *
- * The code finds the runtime in a global variable, unless `linked` is given. `linked` is the `runtime`
- * expression that `generateRuntimeLink` returns.
+ * By default, the appended code finds the runtime in a global variable. To use a runtime that the file loads
+ * itself, pass the `runtime` expression from `generateRuntimeLink` as `linked`.
  */
 export function generateSiteTable(
   table: SiteTable,

@@ -67,8 +67,8 @@ function findMemberBinding(
   const holder = ancestors[holderDepth] as Node;
   const holderBinding = findBinding(holder, ancestors, holderDepth - 1);
   let holderName = holderBinding.own;
-  // The owner of a member of `Billing.prototype = {…}` is `Billing`. `default`, the name of a default export,
-  // is not used as an owner.
+  // A member of `Billing.prototype = {…}` has the owner `Billing`. A member of `export default {…}` has no
+  // owner.
   if (holderName === 'prototype') holderName = holderBinding.owner;
   else if (holderName === 'default') holderName = undefined;
   const own = keyName(member.key, member.computed) ?? getComputedKeyName(member.key);

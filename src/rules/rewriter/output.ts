@@ -40,10 +40,10 @@ function applyInsertions(source: string, insertions: readonly Insertion[]): Magi
   const closeUpTo = (offset: number) => {
     while (open.length > 0 && (open.at(-1) as Insertion).end <= offset) {
       const { end, after, isCalledName } = open.pop() as Insertion;
-      // `name(…)` is rewritten to `$otel(0).calls(name)(…)`. V8's stack traces locate the original call at
-      // `name`, but the rewritten call at the `(` before the arguments. To keep the original column, the
-      // source map must map that `(` to `name`. Inserted text maps to the word before it, so remove the
-      // original `(` and insert a new one.
+      // A traced call `name(…)` is rewritten to `$otel(0).calls(name)(…)`. In a stack trace, V8 reports the
+      // original call at `name`, but the rewritten call at the `(` before the arguments. To keep the original
+      // column, the source map must map that `(` to `name`. magic-string maps inserted text to the word
+      // before the insertion, so replace the original `(` with an inserted one.
       if (isCalledName && source[end] === '(') text.appendLeft(end, `${after}(`).remove(end, end + 1);
       else text.appendLeft(end, after);
     }

@@ -41,9 +41,9 @@ export interface FunctionPoint extends FunctionFacts {
    */
   readonly mustStartWithName: boolean;
   /**
-   * Whether the function may run before the helpers that tsx adds to a module, such as `__name`, have been
-   * initialised. In an import cycle, that can happen to a top-level function declaration in a module that tsx
-   * compiles. The tracing code that is inserted into such a function must not depend on those helpers.
+   * Whether the function may run before tsx's helpers are initialised. The tsx loader adds helpers such as
+   * `__name` to each module that it compiles. In an import cycle, a top-level function declaration can be
+   * called before its module has run, so the tracing code inserted into it must not depend on those helpers.
    */
   readonly mayPrecedeHelpers: boolean;
   /**
@@ -58,7 +58,11 @@ export interface CallPoint {
   readonly scope: Scope;
   /** The innermost enclosing function. */
   readonly within: FunctionPoint | undefined;
-  /** Node detects a CommonJS re-export from the text of this call, so the call must not be changed. */
+  /**
+   * Whether Node reads this call as a CommonJS re-export, as it does the outer call in
+   * `module.exports = require('a')()`. Node detects re-exports from the source text, so the call must not be
+   * changed.
+   */
   readonly isReExport: boolean;
   /** The rewritten call must be parenthesised to be valid in its position, as in a decorator. */
   readonly needsBrackets: boolean;

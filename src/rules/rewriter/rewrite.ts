@@ -45,9 +45,8 @@ function toSyntaxProblem(error: unknown, consequence: string): Problem {
 }
 
 /**
- * Whether the build that produced this file may have removed or moved directives. This is assumed if
- * directive names occur more often in the original sources than there are directives above the functions of
- * the compiled code.
+ * Whether the build that produced this file may have removed or moved directives. Counts the directive names
+ * in the original sources, and returns true if the compiled functions have fewer directives than that.
  */
 function hasLostDirectives(compiled: FileScan, { originals = [], rules }: RewriteJob): boolean {
   const names = [...new Set([IGNORE_DIRECTIVE, ...directiveNames(rules)])];
@@ -85,9 +84,9 @@ function rewriteOrThrow(job: RewriteJob): Rewritten {
   let problems: Problem[] = [];
   const diskScan = scanWithDirectives(job, problems);
   const buildMap = decodeMap(job.buildMap);
-  // When the directives are taken from the original sources, the problems found in the build's output are
-  // discarded. They may concern a directive that the compiler has moved, as TypeScript does among decorators,
-  // which is not the user's mistake.
+  // If the build lost directives, read them from the original sources, and report only the problems in those
+  // sources. A problem in the build's output may not be the user's mistake: TypeScript, for example, can move
+  // a directive that is written between decorators.
   if (buildMap && hasLostDirectives(diskScan, job)) problems = restoreAllDirectives(diskScan, buildMap, job);
   // Rules are matched against the file on disk. If a loader such as tsx has compiled the file, the compiled
   // code is what gets rewritten, so the selected functions and calls must then be located in that code.
@@ -122,8 +121,8 @@ function rewriteOrThrow(job: RewriteJob): Rewritten {
     generateRuntimeLink(job.ahead.runtime, prefix, runningScan.program, runningScan.topScope);
   const plainTable = { path: job.ahead?.path ?? path, sites };
   const table = job.ahead?.conceal?.(plainTable) ?? plainTable;
-  // The `conceal` option replaces the names in the table with hashes. The code that `wrapFunction` inserts
-  // can also contain a function's name, so pass it the hash instead of the real name.
+  // The bundler plugin's `conceal` option replaces the names in `table` with hashes. `wrapFunction` may write
+  // a function's name into the output too, so give `wrapFunction` the hash instead of the real name.
   const renamed = functions.map((selected, index) => {
     if (table === plainTable || selected.point.name === ANONYMOUS) return selected;
     return { ...selected, point: { ...selected.point, name: (table.sites[index] as SiteEntry).name } };

@@ -27,8 +27,8 @@ export interface FileScan {
   readonly calls: CallPoint[];
   readonly topScope: Scope;
   /**
-   * Maps each node that opens a scope to that scope. A function maps to the scope of its body, and the
-   * function's parameters are in the parent of that scope.
+   * Maps each node that opens a scope to that scope. A function opens two scopes, one for its parameters and
+   * one inside it for its body, and maps to the scope of the body.
    */
   readonly scopes: Map<Node, Scope>;
   readonly program: File['program'];

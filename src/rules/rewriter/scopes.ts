@@ -2,8 +2,9 @@ import type { Node } from '@babel/types';
 import { keyName } from './syntax.js';
 
 /**
- * A value assigned to a variable: the property at `path` of an expression, or of a module's exports. For
- * `const { a } = b`, the expression is `b` and the path is `['a']`.
+ * Where a variable's value comes from. The value is found by following the property keys in `path`, starting
+ * from an expression or from a module's exports. For `const { a } = b`, the expression is `b` and the path is
+ * `['a']`.
  */
 export type Origin = { readonly path: readonly string[] } & (
   | { readonly expression: Node; readonly scope: Scope }

@@ -93,13 +93,13 @@ export function select({ functions, calls }: FileScan, rules: readonly FileRule[
 /**
  * Returns the default span name for a function that the `chosen` rules have selected.
  *
- * A compiler may have renamed the function. If every chosen rule tests for a directive, the name in the
- * original source (`point.original`) is preferred, because the user wrote the directive there. Otherwise the
- * name in the compiled code is used, because a pointcut matched that name.
+ * A compiler may have renamed the function. If every chosen rule selects by a directive such as
+ * `//otel:span`, the name from the original source (`point.original`) is preferred, because that is where the
+ * user wrote the directive. Otherwise the name comes from the compiled code, which the rules were tested on.
  *
- * If a rule selects by the surrounding code, as `passed-to` and `within` do, the function's `label` is used
- * instead of its `name`. A label describes an anonymous function by its surroundings, as in
- * `router.post /users`.
+ * Some pointcut tests, such as `passed-to` and `within`, select a function by the code around it. If a chosen
+ * rule has such a test, the result is the function's `label`. A label names an anonymous function after its
+ * surroundings, as in `router.post /users`.
  */
 function getSiteName(point: FunctionPoint, chosen: readonly FileRule[]): string {
   const isByDirective = chosen.every(({ pointcut }) =>

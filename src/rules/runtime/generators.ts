@@ -49,8 +49,8 @@ function createResume<Result>(
   generator: Record<Method, (value: unknown) => Result>,
   invocation: Invocation,
 ): (method: Method, value: unknown) => Result {
-  // If no span was started for this call, `invocation.context` is simply the active context. Each step then
-  // runs in the context of the code that iterates, as it would without tracing.
+  // The two contexts are the same if no span was started for this call. In that case, let each step run in
+  // the context of the code that iterates, as it would without tracing.
   if (invocation.context === context.active()) return (method, value) => generator[method](value);
   return (method, value) => context.with(invocation.context, generator[method], generator, value);
 }

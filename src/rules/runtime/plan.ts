@@ -74,9 +74,8 @@ export function createPlan(
     ...constants,
   };
   const span = spans[0] && {
-    // By default, the agent ends an open span after a timeout if the code that should end it has been
-    // disabled. A site always ends its span, even if the rule is disabled during the call, so
-    // `endsWhileDisabled` turns that timeout off.
+    // When a probe is disabled, the agent normally ends the probe's open spans after a timeout. A site always
+    // ends its own span, so `endsWhileDisabled` turns that timeout off.
     instruments: { tracer: spans[0].tracer, endsWhileDisabled: true },
     name: directiveSpanName || spans.find((advice) => advice.name)?.name || entry.name,
     kind: SpanKind[kind.toUpperCase() as keyof typeof SpanKind],

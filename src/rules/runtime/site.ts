@@ -36,13 +36,12 @@ export interface RuleLookup {
 }
 
 /**
- * How many calls of a site may return something other than a promise before the site stops tracking promises.
- * Once a call returns a promise, the site always tracks them.
+ * Promise tracking is slow, so a site turns it off if none of its first `TRIAL_CALLS` calls returns a
+ * promise. Once any call returns a promise, tracking stays on for that site.
  *
- * To end a span, the runtime attaches a handler to the promise that a traced function returns. Node then
- * regards the promise as handled, so the runtime itself must report a rejection that the app leaves
- * unhandled. To learn whether the app attached a handler during the call, the runtime tracks promises with a
- * V8 promise hook, which is slow.
+ * Tracking uses a V8 promise hook to learn whether the app has attached a handler to the returned promise.
+ * The runtime needs to know, because it attaches its own handler in order to end the span. That handler stops
+ * Node from reporting an unhandled rejection, so the runtime must report the rejection itself.
  */
 const TRIAL_CALLS = 16;
 
@@ -56,8 +55,8 @@ let hasWarnedAboutDepth = false;
 
 /**
  * Whether a call beyond `MAX_DEPTH` runs untraced. A call with `before`, `after` or `wrap` advice is never
- * skipped, because the app may depend on that advice for more than telemetry. One warning is printed, but not
- * for a site with a `gate`, which already leaves some calls untraced.
+ * skipped, because the app may depend on that advice for more than telemetry. The warning is printed once per
+ * process. It is not printed for a site with a `gate`, a filter that already leaves some calls untraced.
  */
 function skipsAtMaxDepth({ name, gate, before, after, wrap }: Plan): boolean {
   if (before.length + after.length + wrap.length > 0) return false;
@@ -124,9 +123,9 @@ class Site {
     depth++;
     try {
       const value = invocation.run(body, bodyArgs);
-      // In the constructor of a derived class, the receiver is the returned object if there is one, and
-      // otherwise `this`. A constructor that returns an object need not call `super()`, and reading `this`
-      // with `getReceiver` would then throw.
+      // `getReceiver` reads `this` in the constructor of a derived class. If the constructor returned an
+      // object, use that object instead: such a constructor may never call `super()`, and reading `this`
+      // would throw.
       if (getReceiver) invocation.setReceiver(value ?? getReceiver());
       if (typeof value !== 'object' || !isPromise(value)) {
         if (isTracking) this.#trackedCallsLeft--;

@@ -51,13 +51,14 @@ export function link(rules: readonly ExportedRule[], modules: Modules) {
 }
 
 /**
- * Returns the runtime that the whole process shares, which is the agent's runtime if the agent is loaded.
- * Without the agent, the process may still have several copies of this module, one for each package that
- * `probewright export` wrote. The first copy to get here stores its runtime globally, and the others use it.
+ * Returns the `Runtime` function that the whole process shares. If the agent has defined one, that function
+ * is used. Otherwise the first copy of this module to get here stores its own function globally. A process
+ * has one copy of this module for each package that `probewright export` wrote.
  *
- * The runtime is shared so that unhandled rejections are still reported. A runtime attaches its own handler
- * to each promise that a traced function returns, so it must report the rejection itself if the app attaches
- * no handler. Two runtimes would mistake each other's handlers for the app's, and neither would report it.
+ * Sharing keeps unhandled rejections visible. To end a span, the tracing code adds a handler to the promise
+ * that a traced function returns. Node then considers the promise handled, so the tracing code must report a
+ * rejection that the app does not handle. Two copies of the tracing code would mistake each other's handlers
+ * for the app's, and neither would report the rejection.
  */
 function getProcessRuntime(): Runtime {
   const ownRuntime: Runtime = (_mark, table, rules) => createSites(table, rules);
@@ -134,8 +135,8 @@ class ExportedRuleLookup implements RuleLookup {
       isRequired = true;
       provide({ default: exports, ...(exports as object) });
     } catch (error) {
-      // If `require` succeeded, the error came from `provide`. The export may be missing only because the
-      // module is in an import cycle and is still loading. So retry with `import`, which resolves later.
+      // If `require` succeeded, the module probably lacks the export. A module in an import cycle may still
+      // be loading and add the export later, so try again asynchronously with `import`.
       const code = String((error as NodeJS.ErrnoException | undefined)?.code);
       if (isRequired || NEEDS_IMPORT.test(code)) module.import().then(provide).catch(fail);
       else fail(error);

@@ -3,10 +3,12 @@ import { exportClient, workerRelay } from './components.js';
 import { type Destination, FLUSH_TIMEOUT_MS } from './protocol.js';
 
 /**
- * Passes the batches of one OTLP exporter to an export worker (a thread that sends OTLP requests), and tracks
- * the batches that are in flight. When this code runs in a worker thread of the app, `workerRelay` normally
- * forwards each batch to the main thread's export worker. Otherwise `exportClient` posts the batch to an
- * export worker that the current thread starts.
+ * Passes the batches of one OTLP exporter to an export worker, which is a thread that sends OTLP requests.
+ * Also tracks the batches that are in flight.
+ *
+ * In a worker thread of the app, `workerRelay` normally forwards each batch to the main thread's export
+ * worker. A batch that is not forwarded goes through `exportClient` to the current thread's own export
+ * worker.
  */
 export class BatchSender {
   /** Whether this thread has any OTLP exporter. */

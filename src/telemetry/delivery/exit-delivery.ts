@@ -20,8 +20,8 @@ const COLLECTOR_WAIT_MS = 1500;
 /** How long to wait for the export worker to become ready, which is slow on an overloaded CPU. */
 const START_WAIT_MS = 5000;
 /**
- * An export worker that is not ready this long after it was started has probably died. Its `error` event
- * cannot arrive during the exit, so `stopOverdueWorker` goes by this limit and stops the worker. A new export
+ * An export worker that is still not ready after this long has probably died. Its `error` event cannot arrive
+ * during the exit, so `stopOverdueWorker` stops the worker without waiting for that event. A new export
  * worker then sends the pending exports.
  */
 const OVERDUE_START_MS = 1000;
@@ -36,8 +36,8 @@ const EXIT_TIMEOUT: Failure = {
 /**
  * Blocks until every export is delivered or given up.
  *
- * A worker thread of the app may have forwarded its batches to another thread's export worker. The thread
- * that owns that export worker waits for those batches, so the forwarding thread does not.
+ * If this thread has forwarded batches to an export worker that another thread owns, this function does not
+ * wait for those batches. The owning thread waits for them.
  */
 export function deliverBeforeExit(): void {
   workerRelay.disconnect();

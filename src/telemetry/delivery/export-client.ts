@@ -26,8 +26,8 @@ interface PendingExport {
 }
 
 /**
- * An export that has no result yet, as a flush sees it. The flush does not wait for an export whose `stall`
- * is set, and names `endpoint` when it warns that the export did not finish.
+ * What a flush needs to know about an export that has no result yet. If `stall` is set, the flush does not
+ * wait for the export. `endpoint` appears in the warning about an export that did not finish.
  */
 export interface UnfinishedExport {
   readonly endpoint: string;
@@ -156,7 +156,7 @@ export class ExportClient {
   }
 
   /**
-   * Fails every pending export with `failure`, and warns that the collector's endpoint did not receive it. If
+   * Fails every pending export with `failure`, and warns that the exports did not reach their endpoints. If
    * the export worker itself has failed, use `dropDispatched` or `dropUndispatched` instead.
    */
   failAll(failure: Failure): void {

@@ -53,8 +53,8 @@ export class ExportDispatcher {
   }
 
   /**
-   * Posts the waiting exports, and starts an export worker if needed. A temporary failure to start is retried
-   * later, unless `isExiting` is set, in which case the exports are dropped.
+   * Posts the waiting exports, and starts an export worker if needed. If no worker can be started, the
+   * exports are dropped, except that a temporary failure is retried later when `isExiting` is false.
    */
   dispatch(isExiting = false): void {
     if (this.#waiting.size === 0) return;

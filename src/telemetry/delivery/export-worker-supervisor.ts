@@ -47,9 +47,8 @@ export class ExportWorkerSupervisor {
 
   /**
    * Copies `process.env` for all future export workers. Call this at start-up, before the app can change a
-   * variable. Proxy variables such as `HTTPS_PROXY` are moved from the copy to `#proxyVariables`. The export
-   * worker chooses the proxy itself from those values, and Node must not also apply a proxy from the
-   * environment.
+   * variable. Proxy variables such as `HTTPS_PROXY` are moved from the copy to `#proxyVariables`, which the
+   * worker reads to choose a proxy. If they stayed in the worker's environment, Node could apply a proxy too.
    */
   captureEnvironment(): void {
     Object.assign(this.#environment, process.env, { NODE_OPTIONS: '' });
@@ -81,8 +80,8 @@ export class ExportWorkerSupervisor {
     } catch (error) {
       return { failure: toExportWorkerFailure(error), isTemporary: false };
     }
-    // Hide replacements from the app. An app that terminates every worker that `process.on('worker')` reports
-    // would otherwise terminate each replacement too.
+    // Hide every worker after the first from `process.on('worker')`. An app that terminates each worker that
+    // this event reports would otherwise terminate each replacement too.
     if (this.#hasStartedAny) this.worker.hideFromApp();
     this.#hasStartedAny = true;
     return undefined;

@@ -58,9 +58,8 @@ export class ExportWorker {
       transferList: [port2],
       env: options.env,
       execArgv: [...SURVIVE_DELETED_CWD, ...pnpFlags()],
-      // When the app is bundled, the worker's code includes a module loader that resolves paths from
-      // `process.argv[1]`. Put an absolute path there, so that the loader does not need the working
-      // directory, which may have been deleted.
+      // In a bundled app, the worker resolves module paths from its `process.argv[1]`. Put an absolute path
+      // there, so that the worker does not need the working directory, which may have been deleted.
       argv: [process.execPath],
       // These two options keep the worker's stdout and stderr from being piped into the app's.
       stdout: true,

@@ -76,8 +76,8 @@ class Flush {
  * telemetry.
  */
 export function installFlusher(drain: () => void): void {
-  // On AWS Lambda, start the export worker now. The CPU is not throttled while a function initialises, and
-  // the first response would otherwise wait for the worker to start.
+  // On AWS Lambda, start the export worker now, so that the first response does not have to wait for it.
+  // Starting is also faster now, because Lambda does not throttle the CPU while a function initialises.
   if (process.env.AWS_LAMBDA_RUNTIME_API) startExportWorkerEarly();
 
   publishFlusher({

@@ -1,6 +1,6 @@
-// Accounts for every dropped span. A drop is counted in the `probewright.spans.dropped` metric at once.
-// Warnings are rate-limited, so the counts of suppressed warnings are summed and included in the next warning
-// that is printed.
+// Reports lost telemetry. Dropped spans are counted in the `probewright.spans.dropped` metric at once, and
+// also cause a warning. If the rate limit suppresses that warning, its number of spans is added to the next
+// warning about the same cause.
 import type { Counter } from '@opentelemetry/api';
 import { registry } from '../../base/api.js';
 import { printLine, warn } from '../../base/diag.js';
@@ -19,8 +19,8 @@ let counter: Counter | undefined;
  * key share a rate limit, and their span counts are summed.
  */
 export function reportSpanLoss(spans: number, reason: LossReason, key: string, format: FormatWarning): void {
-  // The OpenTelemetry SDK has its own metrics for exported spans, but they count delivered spans too, which
-  // adds overhead even when nothing is dropped. So drops have a separate counter.
+  // The OpenTelemetry SDK's own export metrics are not used for this. They also count delivered spans, which
+  // adds overhead even when nothing is dropped.
   counter ??= registry().metrics?.getMeter('probewright').createCounter('probewright.spans.dropped', {
     unit: '{span}',
     description: 'The number of sampled spans that were not delivered.',

@@ -1,5 +1,5 @@
 // The messages and the shared memory through which the app's threads talk to the export worker, the thread
-// that sends OTLP requests to collectors. Warnings and the manual call it the "export thread".
+// that sends OTLP requests to collectors. Warnings and the docs call that thread the "export thread".
 //
 // The thread that starts the export worker, normally the main thread, is called the "owner". It talks to the
 // export worker over a `MessagePort`. Each of the app's own worker threads is called a "worker client", and
@@ -54,11 +54,13 @@ export interface DeliveryResult {
 export interface ExportWorkerData {
   readonly port: MessagePort;
   /**
-   * Incremented after each reply, so that an owner with a blocked event loop can wait with `Atomics.wait`.
+   * A counter that the export worker increments after each reply. The owner can block on it with
+   * `Atomics.wait`, and so wait for a reply without running its event loop.
    */
   readonly wakeUpSignal: Int32Array;
   /**
-   * `HTTP_PROXY`, `HTTPS_PROXY` and `NO_PROXY`, which are left out of the export worker's own environment.
+   * The app's `HTTP_PROXY`, `HTTPS_PROXY` and `NO_PROXY`, from which the export worker chooses a proxy. They
+   * are left out of its `process.env`, so that Node does not apply a proxy as well.
    */
   readonly proxyVariables: NodeJS.ProcessEnv;
 }
@@ -170,7 +172,7 @@ export type Reply =
   | ExportReply
   | RelayEvent;
 
-/** Printed in a warning if the export worker has not yet sent the `endpoint` reply for the destination. */
+/** Takes the place of an endpoint's name in a warning, if the name is not known yet. */
 export const UNKNOWN_ENDPOINT = 'the OTLP endpoint';
 
 /** Joins an endpoint and its proxy in the text of a warning. */
@@ -186,12 +188,9 @@ export const BACKLOG: Failure = {
   reason: 'backlog',
 };
 
-/**
- * A batch takes no more items once it reaches this size, which is well below the request limits of
- * collectors.
- */
+/** A batch takes no more items once it reaches this size. Collectors accept much larger requests. */
 export const MAX_BATCH_BYTES = 1024 * 1024;
-/** Bounds the encoded items that are queued for one destination or are being sent to it. */
+/** The limit on the total size of the encoded items that are queued or in flight for a destination. */
 export const MAX_QUEUE_BYTES = 32 * 1024 * 1024;
 
 /** How long `forceFlush` waits for results. It equals the SDK's own timeout for a flush. */

@@ -68,7 +68,9 @@ export class Queue<Item extends QueueItem> {
   /** The size of the batches that are sealed or in flight. */
   #bytes = 0;
   #timer: NodeJS.Timeout | undefined;
-  /** Whether the open batch has waited for `delayMs`. It is then sent after the batches ahead of it. */
+  /**
+   * Whether the open batch has waited for `delayMs`. If so, it is sent as soon as no sealed batch is left.
+   */
   #isDue = false;
   #isClosed = false;
   /** The number of unreported dropped items, by the limit that was reached. */

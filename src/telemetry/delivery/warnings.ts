@@ -6,8 +6,8 @@ import { type Failure, type LossReason, MAX_QUEUE_BYTES, PROXY_SEPARATOR, type S
 const NOUNS: Record<Signal, string> = { traces: 'span', metrics: 'metric', logs: 'log record' };
 
 /**
- * The URL origin of the default endpoint, which is used when the user has configured none. It is `undefined`
- * until a connection to that endpoint has been refused.
+ * The URL origin at which no collector is listening. It is set only when the user has configured no endpoint
+ * and a connection to the default endpoint has been refused.
  */
 let missingCollector: string | undefined;
 

@@ -23,9 +23,8 @@ import {
  * items (spans, metrics and log records).
  *
  * The workers hand their items to one shared "export worker", a separate thread that sends the OTLP requests.
- * The thread that started the export worker uses this registry for two purposes. If the export worker stops,
- * the thread registers the workers with its replacement. If a worker's items are lost, the thread reports the
- * loss, even if that worker has already ended.
+ * This registry lives in the thread that started the export worker. It is used to register the workers again
+ * when the export worker is replaced, and to report a worker's lost items even after that worker has ended.
  */
 export class WorkerRegistry {
   /**

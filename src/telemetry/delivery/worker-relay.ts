@@ -74,9 +74,11 @@ export class WorkerRelay {
   }
 
   /**
-   * Registers a worker that this thread is about to start. The export worker is started now and not on
-   * demand, because this thread may be blocked, and unable to start it, when the new worker first sends.
-   * Returns `undefined` if no export worker can be started.
+   * Registers a worker that this thread is about to start. Returns `undefined` if no export worker can be
+   * started.
+   *
+   * The export worker is started right away if it is not running. Later, when the new worker sends its first
+   * batch, this thread may be blocked and unable to start it.
    */
   register(): WorkerRegistration | undefined {
     const ownRegistration = this.#connectedClient()?.registration;
@@ -117,8 +119,8 @@ export class WorkerRelay {
   }
 
   /**
-   * Like `flush`, but returns an object to poll. A connected worker client requests the flush without waiting
-   * for it, and gets `undefined`.
+   * Like `flush`, but returns an object to poll. In a connected worker client, this method only requests the
+   * flush, and returns `undefined`.
    */
   startFlush(): RelayFlush | undefined {
     if (!this.#registry.isInUse && !this.#connectedClient()) return undefined;

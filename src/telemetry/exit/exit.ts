@@ -67,7 +67,7 @@ export function flushAtExit(flush: () => void): void {
     };
   }
 
-  // Node publishes on this channel just before `process.execve()` replaces the process. If that fails, the
-  // process goes on and needs another flush when it exits, so this uses `flush` and not `flushOnce`.
+  // Node publishes on this channel just before `process.execve()` replaces the process. If `execve` fails,
+  // the process keeps running and must flush again when it exits, so this uses `flush` and not `flushOnce`.
   subscribe('process.execve', flush);
 }

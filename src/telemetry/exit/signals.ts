@@ -41,10 +41,7 @@ function catchSignals(flush: () => void, startCatching: SignalHook, stopCatching
   const caughtForApp = new Set(SIGNALS.filter((signal) => process.listenerCount(signal) > 0));
   let isEnabled = false;
 
-  /**
-   * Whether the signal would have killed the process without the agent, which means that the agent catches it
-   * only in order to flush.
-   */
+  /** Whether the signal would have killed the process if the agent were not catching it. */
   function isFatal(signal: Signal): boolean {
     if (!isEnabled) return false;
     // Normally Node catches a signal only while the app has a handler for it, so counting handlers is enough.
@@ -59,9 +56,9 @@ function catchSignals(flush: () => void, startCatching: SignalHook, stopCatching
     flush();
     // Take the terminal out of raw mode, as Node's default handler of the signal would have done.
     if ((require('node:tty') as typeof Tty).isatty(0) && process.stdin.isRaw) process.stdin.setRawMode(false);
-    // `stopCatching` does nothing while the signal has listeners, so remove them. A fatal signal has
-    // listeners only if the app added them after removing Node's `newListener` listener. Node never noticed
-    // those listeners, so they would not have run without the agent either.
+    // `stopCatching` does nothing while the signal has listeners, so remove them. Listeners can exist here
+    // only if the app added them after removing Node's `newListener` listener. In that case Node would not
+    // have caught the signal for them, so they would not have run without the agent either.
     process.removeAllListeners(signal);
     stopCatching(signal);
     kill.call(process, process.pid, signal);

@@ -98,8 +98,8 @@ export function setOwn(object: Record<string, unknown>, key: string, value: unkn
 }
 
 /**
- * Whether the prototype chain of `value` has at most one object. A comparison with `Object.prototype` would
- * reject a plain object from another realm (a `vm` context).
+ * Whether `value` is a plain object, judged by the length of its prototype chain. Comparing its prototype
+ * with `Object.prototype` would wrongly reject a plain object from another realm (a `vm` context).
  */
 function isPlainObject(value: object): boolean {
   const prototype = Object.getPrototypeOf(value);

@@ -35,8 +35,8 @@ export class BatchBuilder {
   count = 0;
   bytes = 0;
   /**
-   * The encoded items of each scope. A scope's writer is reused for the next batch, and is discarded once a
-   * whole batch has had no item of that scope.
+   * The encoded items of each scope. Writers are reused across batches. `take` discards a writer that is
+   * empty.
    */
   readonly #writersByScope = new Map<Scope, Writer>();
 

@@ -1,5 +1,5 @@
-// Encodes spans as OTLP protobuf. The first number in each call of the writer is a field number from
-// `trace.proto` of opentelemetry-proto.
+// Encodes spans as OTLP protobuf. In a call such as `out.text(5, span.name)`, the first argument is a field
+// number from `trace.proto` of opentelemetry-proto.
 import {
   type HrTime,
   INVALID_SPANID,
@@ -38,7 +38,8 @@ export interface BinaryIds {
 }
 
 /**
- * A span that may offer its ids and attributes in a form that is cheaper to encode than the SDK's interface.
+ * A `ReadableSpan` with optional members that are faster to encode: its ids as numbers, and its attributes as
+ * `[key, value, key, value, …]`.
  */
 export interface EncodableSpan extends ReadableSpan {
   binaryIds?(): BinaryIds | undefined;

@@ -29,8 +29,9 @@ export function parseConfigFile(file: string): ConfigurationModel {
   // written.
   if (isScalar(version) && typeof version.value === 'number') version.value = version.source;
   try {
-    // Probewright's build patches `toModel`, as listed in `changes.json`. The patched function takes the
-    // parsed document as a second parameter, and adds `schemaErrors` to a validation error.
+    // Probewright's build patches the SDK's `toModel` function (see `changes.json` in this folder). The
+    // patched function takes the parsed document as a second argument, and sets `schemaErrors` on a
+    // validation error.
     return (toModel as (file: string, document: Document) => ConfigurationModel)(file, document);
   } catch (error) {
     const { schemaErrors } = error as { schemaErrors?: SchemaError[] };

@@ -55,8 +55,8 @@ function toTimeInput(time: unknown): TimeInput | undefined {
 /**
  * Returns attributes that can be read without throwing. The SDK then validates each value.
  *
- * A readable object is returned as it is, not copied. Probewright remembers the objects whose `exception.*`
- * values it has already redacted. It would not recognize a copy, and would redact those values a second time.
+ * A readable object must not be copied. Probewright uses the object's identity to remember that it has
+ * redacted the `exception.*` attributes, so it would redact a copy a second time.
  */
 function toReadable(attributes: Attributes): Attributes {
   try {

@@ -76,8 +76,8 @@ function findIdInCgroups(cgroups: string): string | undefined {
       // A segment with an id looks like `<id>`, `docker-<id>.scope` or `…:cri-containerd:<id>`.
       const segment = (segments[depth] as string).replace('.scope', '');
       const suffix = segment.slice(-ID_LENGTH);
-      // conmon, the container monitor of Podman and CRI-O, has the id in its cgroup too, but runs on the
-      // host.
+      // Skip the cgroup of conmon, the container monitor of Podman and CRI-O. Its name contains a container's
+      // id, but its processes run on the host.
       if (isId(suffix) && !segment.includes('conmon-')) {
         idsByDepth[depth] = suffix;
       } else if (segments[1] === 'ecs' && segment.startsWith(`${segments[2]}-`)) {

@@ -42,9 +42,9 @@ export function toHttpUrl(endpoint: string): string | undefined {
 }
 
 /**
- * Converts a gRPC endpoint to a URL, or returns `undefined` if it is invalid. It may be an `http` or `https`
- * URL, `host:port`, `dns:///host:port` or `unix:/path`. The `host:port` and `dns:` forms use TLS unless
- * `isInsecure` is set.
+ * Converts a gRPC endpoint to a URL, or returns `undefined` if the endpoint is invalid. An `http:`, `https:`
+ * or `unix:` URL is returned unchanged. A target such as `host:port` or `dns:///host:port` becomes an `https`
+ * URL, or an `http` URL if `isInsecure` is set.
  */
 export function toGrpcUrl(endpoint: string, isInsecure: boolean): string | undefined {
   if (/^unix:/i.test(endpoint)) return URL.canParse(endpoint) ? endpoint : undefined;

@@ -6,15 +6,17 @@ import { readEnv } from './environment.js';
 /** The API's errors when a second SDK tries to register. */
 const SECOND_SDK = /Attempted duplicate registration of API|does not match previously registered API/;
 /**
- * Matches two messages of the SDK that are not printed:
+ * Matches two messages that the SDK logs but the agent does not print:
  * - The error that the agent's span processor throws when a flush fails. The agent has already warned about
  *   that failure.
- * - The complaint about a resource detector that had not finished when the process exited.
+ * - The SDK's warning that a resource detector had not finished when the process exited.
  */
 const IGNORED = /as Probewright has reported|before async attributes settled/;
 /** A decimal or hexadecimal number. */
 const NUMBER = /[0-9a-f]*\d[0-9a-f]*/g;
-/** Messages that agree in this many leading characters, apart from numbers, share a rate limit. */
+/**
+ * Warnings are rate-limited by a key, which is the start of the message. This is the key's maximum length.
+ */
 const MAX_KEY_LENGTH = 120;
 
 function formatMessage(args: unknown[]): string {

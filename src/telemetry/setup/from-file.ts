@@ -89,8 +89,8 @@ function replacePropagators(model: ConfigurationModel): void {
   const names = [...new Set(mergePropagatorCompositeConfig(composite, compositeList)?.flatMap(Object.keys))];
   const unknownNames = names.filter((name) => !Object.hasOwn(PROPAGATOR_FACTORIES, name));
   if (unknownNames.length > 0) {
-    // The agent has no propagator for these names, so pass them to the SDK in place of the whole list. The
-    // name `none` is valid there. The SDK reports any other of these names as an error.
+    // Leave the names that the agent does not implement to the SDK, and drop the rest of the list. The SDK
+    // accepts `none`, and reports any other unknown name as an error.
     model.propagator = { composite: unknownNames.map((name) => ({ [name]: null })) };
     return;
   }
@@ -187,10 +187,11 @@ function resolveTimeout(timeoutMs: number | null | undefined, defaultMs: number)
 }
 
 /**
- * Takes the model of a sampler, and returns a model in which the SDK's built-in samplers are wrapped in
- * `withValidThreshold`. Without the wrapper, those samplers pass on the parent span's sampling threshold
- * (`ot=th:` in `tracestate`) even if they did not use it for their decision. A backend would then
- * extrapolate wrong span counts from that threshold.
+ * Takes the model of a sampler, and returns a model in which the built-in samplers are wrapped in
+ * `withValidThreshold`.
+ *
+ * A backend estimates span counts from the sampling threshold (`ot=th:` in `tracestate`). Unwrapped, the
+ * built-in samplers pass on the parent's threshold even if they ignored it, which makes the estimates wrong.
  */
 function wrapSampler(model: Model): Model {
   const [[name, properties] = []] = Object.entries<Model>(model);

@@ -95,7 +95,7 @@ export class SpanMirror {
     if (!this.#sentry || !sentryTracer) return;
     const { contextManager } = this.#sentry;
     // Sentry's preload script requests its tracers before `Sentry.init()`, and so gets them from the agent's
-    // provider. Their spans are Sentry's own, so start them only in Sentry.
+    // provider. Those tracers create Sentry's own spans, which are not mirrored.
     const isUsedBySentry = String(scope[0]).startsWith('@sentry/');
     const startAgentSpan = isUsedBySentry ? undefined : tracer.startSpan.bind(tracer);
     // If a tracer has a `START_OPERATION` method, Probewright's `Operation` class calls it in place of
@@ -125,9 +125,9 @@ export class SpanMirror {
   }
 
   /**
-   * Returns the agent's context that corresponds to `sentryContext`. Normally that is the agent's active
-   * context. But `sentryContext` may hold a span other than Sentry's active span, as after
-   * `trace.setSpan(context, span)`. If that span has a mirrored span, the result holds the mirrored span.
+   * Returns the agent's context that corresponds to `sentryContext`, which is normally the agent's active
+   * context. But the app can put a span other than Sentry's active span into `sentryContext`, with
+   * `trace.setSpan`. If that span is mirrored, the returned context holds its mirrored span.
    */
   #toAgentContext(sentryContext: Context, contextManager: ContextManager): Context {
     const span = trace.getSpan(sentryContext);

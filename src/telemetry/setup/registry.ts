@@ -58,7 +58,7 @@ export function registerOwnSdk(start: () => void): void {
   }
   const agentRegistry: Registry = globals[API_REGISTRY] ?? {};
   const provider = agentRegistry.trace && proxy.getDelegate();
-  // Store the provider itself, because another agent may later change the proxy's delegate.
+  // Store the real provider instead of the proxy, because another SDK may later change the proxy's delegate.
   Object.defineProperty(globals, AGENT_REGISTRY, {
     value: Object.create(agentRegistry, { trace: { value: provider } }),
   });
@@ -91,8 +91,8 @@ function watchForSentry(
   const mirror = new SpanMirror(registry().trace);
   let shared = initial;
   /**
-   * What Sentry has yet to do: create its `client`, or finish the `set-up` of its SDK. Undefined once there
-   * is nothing more to watch for.
+   * The next step that `get` waits for. `'client'` means that Sentry has not created a client yet. `'set-up'`
+   * means that Sentry has not finished registering its SDK. Undefined once there is nothing more to wait for.
    */
   let awaiting: 'client' | 'set-up' | undefined = 'client';
 

@@ -13,7 +13,7 @@ const SAMPLERS = ['always_on', 'always_off', 'traceidratio'].flatMap((name) => [
 
 /**
  * The default queue size is larger than the specification's 2,048. A busy server can end 2,048 spans in 70
- * milliseconds, and would then drop spans while its first export, which can take longer, is in flight.
+ * milliseconds. The first export can take longer than that, so a queue of 2,048 would overflow.
  */
 export const DEFAULT_QUEUE: Record<'traces' | 'logs', QueueLimits> = {
   traces: { maxQueueSize: 16_384, maxBatchSize: 512, delayMs: 5000 },

@@ -34,7 +34,9 @@ import { hasEarlierSdk, registeredProviders, registerOwnSdk } from './registry.j
 const CATCH_SIGNALS_AFTER_MS = 1000;
 
 let hasOwnSdk = false;
-/** Set if the agent's sampler is in use. `named` is the value of OTEL_TRACES_SAMPLER. */
+/**
+ * Set once `createSampler` below has run. `named` is the sampler that OTEL_TRACES_SAMPLER selects, if any.
+ */
 let ownSampler: { readonly named: string | undefined } | undefined;
 
 /**

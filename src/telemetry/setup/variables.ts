@@ -72,8 +72,8 @@ export class VariableReader {
 
   /**
    * Reads a percent-encoded list of the form `key=value,key=value`. An invalid entry is skipped, and
-   * `onInvalid` gets its position and its problem. `validate` can reject further entries by returning a
-   * problem.
+   * `onInvalid` receives a message such as "entry 2 is not written as name=value". `validate` can reject a
+   * well-formed entry by returning a description of the problem.
    */
   pairs(
     name: string,

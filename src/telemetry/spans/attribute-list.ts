@@ -44,9 +44,9 @@ export class AttributeList {
   }
 
   /**
-   * Adds the attributes whose keys are not set yet. If an attribute cannot go into the flat array, this
-   * method stops and returns false. Only some attributes have then been added, so the caller must start again
-   * and set all of them with `replace`.
+   * Adds to the flat array each attribute whose key is not set yet. Returns false as soon as an attribute
+   * cannot go into the array. The list is then incomplete, so the caller must pass all attributes to
+   * `replace`.
    */
   tryAddAll(attributes: Attributes | undefined): boolean {
     const { entries } = this;

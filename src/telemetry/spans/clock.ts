@@ -1,7 +1,6 @@
-// A span's timestamps are `performance.now()` plus an offset that all spans of a trace in this thread share.
-// Child spans therefore keep their true order and their position within their parents, even if the system
-// clock is adjusted. After an adjustment a new offset is computed, but only traces that start afterwards use
-// it.
+// A span's timestamps are `performance.now()` plus an offset. Within a thread, all spans of a trace use the
+// same offset, so adjusting the system clock cannot reorder them or move a child outside its parent. After an
+// adjustment, traces that start later get a new offset.
 import type { HrTime } from '@opentelemetry/api';
 import { isTimeInputHrTime, millisToHrTime } from '@opentelemetry/core';
 

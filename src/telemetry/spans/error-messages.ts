@@ -15,9 +15,8 @@ export function exceptionEventAttributes(exception: unknown): Attributes | undef
   const original = readException(exception);
   if (!original.type && !original.hasMessage) return undefined;
   const { code, name, message, stack } = redactedException(exception);
-  // `original.type` is the exception's `code`, or else its `name`. The `name` of a thrown value that is not
-  // an Error may be user data. So with `errors.messages: none`, an exception without a `code` gets the
-  // redacted `name` as its type.
+  // If the exception has no `code`, `original.type` is its unredacted `name`. That name may be user data if
+  // the thrown value is not an Error, so use the redacted `name` under `errors.messages: none`.
   const type = redaction.mode === 'none' && !code ? name : original.type;
   return markRedacted({
     'exception.type': type,

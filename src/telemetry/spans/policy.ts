@@ -27,8 +27,7 @@ export interface Policy {
    */
   readonly keepSlowerThanMs: number;
   /**
-   * `traces.detach-after`: a span begins a new trace if it starts more than this long after its parent has
-   * ended.
+   * `traces.detach-after`: if a span's parent ended more than this long ago, the span starts a new trace.
    */
   readonly detachAfterMs: number;
 }

@@ -20,8 +20,9 @@ export class OtlpSpanProcessor implements SpanProcessor {
 
   /**
    * Starts the export worker (the thread that sends OTLP requests) early, so that a short script does not
-   * have to wait for that thread at exit. A server span does not start the worker here, because that would
-   * delay the response, and a server is not about to exit. `#queue` starts the worker once it gets a span.
+   * have to wait for that thread at exit. Server spans are skipped: a server is not about to exit, and
+   * starting the thread would delay its response. In a server, `#queue` starts the thread when the first span
+   * is added.
    */
   onStart(span: RecordingSpan): void {
     if (span.kind !== SpanKind.SERVER) startExportWorkerEarly();

@@ -39,9 +39,9 @@ export class RateLimiter {
   }
 
   /**
-   * Whether a trace was rejected in the last second, measured at the latest call of `take`. If so, fewer
-   * traces are exported than the sampling ratio implies, and the sampler must not report that ratio to the
-   * backend.
+   * Whether a trace was rejected by the latest call of `take`, or in the second before that call. If so,
+   * fewer traces are exported than the sampling ratio implies, so the sampler must not report the ratio to
+   * the backend.
    */
   get isLimiting(): boolean {
     return this.#refilledAt - this.#rejectedAt < LIMITING_WINDOW_MS;

@@ -82,9 +82,9 @@ export class PolicySampler {
       : sampleByRatio(ruleRatio ?? policy.ratio, request.state);
     if (result.decision === SAMPLED.decision) {
       if (parent || !rateLimiter) return result;
-      // `result.traceState` carries the sampling threshold, from which backends extrapolate span counts. The
-      // threshold does not account for traces that the rate limiter rejects, so the counts would be too low.
-      // While the limiter is rejecting traces, return `SAMPLED` instead, which has no threshold.
+      // `result.traceState` may carry the sampling ratio, encoded as a threshold, from which backends
+      // extrapolate span counts. The ratio ignores the traces that the rate limiter rejects, so the counts
+      // would be too low. While the limiter is rejecting traces, return `SAMPLED`, which has no `traceState`.
       if (rateLimiter.take(isTailSamplingEnabled)) return rateLimiter.isLimiting ? SAMPLED : result;
     }
     return isTailSamplingEnabled && this.#mayBuffer ? BUFFERED : NOT_SAMPLED;

@@ -59,8 +59,8 @@ export class RecordingSpan implements Span, EncodableSpan {
   readonly state: SpanState;
   readonly attributeList: AttributeList;
   /**
-   * If the SDK's self-observability metrics are enabled, the tracer sets this callback to decrement its count
-   * of live spans when the span ends.
+   * Called when the span ends, to decrement the metric that counts live spans. The tracer sets this callback
+   * only if the SDK's self-observability metrics are enabled.
    */
   onEnd: (() => void) | undefined;
   private parent: SpanState | undefined;
@@ -214,9 +214,9 @@ export class RecordingSpan implements Span, EncodableSpan {
     const borrowedSecond = time[1] < startTime[1] ? 1 : 0;
     const isBeforeStart = time[0] - startTime[0] - borrowedSecond < 0;
     this.endTime = isBeforeStart ? this.reportEndBeforeStart() : time;
-    // The status message usually repeats an error's message. The agent can recognise and redact that text
-    // only once the error has been recorded, which the app may do after calling `setStatus`. So the message
-    // is redacted when the span ends, and not in `setStatus`.
+    // The status message usually repeats an error's message, which the agent can redact only after that error
+    // has been recorded. The app may record the error after calling `setStatus`, so the status is redacted
+    // here instead of in `setStatus`.
     if (this.status.message) this.status = redactedStatus(this.status);
 
     const { processor } = this.environment;

@@ -39,8 +39,8 @@ export class TailSamplingProcessor implements SpanProcessor {
   }
 
   /**
-   * Called at exit, when the local roots that are still open will never end. Applies `sampling.keep` right
-   * away to each buffered trace that has a failed span.
+   * Applies `sampling.keep` to each buffered trace that has a failed span, without waiting for the trace's
+   * local root to end. Called at exit, because a span that is still open then will never end.
    */
   keepUnfinished(): void {
     for (const buffer of waitingBuffers()) {

@@ -56,7 +56,7 @@ const THRESHOLD = /^th:[0-9a-f]{1,14}$/;
 const RANDOMNESS = /^rv:[0-9a-f]{14}$/;
 
 /**
- * Returns a span's trace state, without the threshold if that is malformed or contradicts the sampled flag.
+ * Returns a span's trace state. A threshold that is malformed or contradicts the sampled flag is removed.
  */
 export function getConsistentTraceState({
   traceId,

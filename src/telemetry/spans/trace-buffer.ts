@@ -54,10 +54,7 @@ export type Verdict = 'error' | 'slow' | 'dropped';
  * `Entry` of each buffered span, and those entries are eventually evicted.
  */
 export class TraceBuffer {
-  /**
-   * The object that identifies the local root span. It is the span's `state` property, and is typed as
-   * `object` because importing its type would create an import cycle.
-   */
+  /** The `state` property of the local root span. Importing its real type would create an import cycle. */
   readonly root: object;
   /** Whether any span has ended with an error status. */
   hasFailed = false;

@@ -93,8 +93,8 @@ export function describeConcealed({ bundler, build }) {
 
     it('is the same from another folder, and not with another seed', async () => {
       const [same, other] = [project(FILES), project(FILES)];
-      // `bundle` starts a new process, unlike `build`. Equal outputs therefore cannot come from state that
-      // the plugin kept from the first build.
+      // Use `bundle`, which runs the bundler in a new process. With `build`, the outputs could be equal
+      // merely because the plugin kept state from the first build.
       await bundle(bundler, same, OPTIONS, SEED);
       await build(other, OPTIONS, { PROBEWRIGHT_CONCEAL_SEED: 'another seed, just as long' });
       assert.ok(outputOf(same) === outputOf(folder));

@@ -7,8 +7,8 @@ import { warnings } from '../../support/run.js';
 import { assertAttributes, only } from '../../support/spans.js';
 import { library, moved, outline } from '../support.js';
 
-// An app with two entry points, first.js and second.js, that share a TypeScript file. later.js is imported
-// dynamically, so it becomes a separate chunk. It uses `node:http` and the bundled `inside-*` libraries. The
+// An app with two entry points, first.js and second.js, that both import shared.ts. first.js imports later.js
+// dynamically, so later.js becomes a separate chunk. The `inside-*` libraries are bundled, and the
 // `outside-*` libraries are left out of the bundle.
 const FILES = {
   'package.json': { name: 'shop', type: 'module', sideEffects: false },
@@ -170,7 +170,9 @@ export function describeOutput({ bundler, build }, format) {
   });
 }
 
-/** Declares the test of sloppy-mode scripts, for the bundlers that handle CommonJS without an extra plugin. */
+/**
+ * Declares the test of sloppy-mode scripts, for the bundlers that handle CommonJS without an extra plugin.
+ */
 export function describeSloppyScript({ bundler, build }) {
   if (bundler !== 'esbuild' && bundler !== 'webpack') return;
 

@@ -114,8 +114,8 @@ export function describeRuntime(runtime) {
     return value;
   }
 
-  // Both versions of the fake load an ES module with the same code, so only version 4 runs every ESM case.
-  // The real clients run all of them.
+  // fake-runtime.mjs imitates versions 3 and 4 of the client, and loads ES modules the same way for both. So
+  // the fake version 3 runs only the first of the `ESM_LAYOUTS`.
   const isRepeat = runtime.isFake && runtime.version === 3;
   const esmLayouts = Object.entries(ESM_LAYOUTS).slice(0, isRepeat ? 1 : undefined);
 

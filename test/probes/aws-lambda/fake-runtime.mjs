@@ -1,7 +1,6 @@
 // A fake of aws-lambda-ric, the Lambda runtime client. Installing the real client needs the npm registry and
-// a compiler. The fake loads and calls a handler in the same way as the client's major version that the
-// environment variable RUNTIME_VERSION names. test/package/lambda.check.js runs the same tests on the real
-// client.
+// a compiler. The environment variable RUNTIME_VERSION selects which major version of the client to imitate.
+// test/package/lambda.check.js runs the same tests on the real client.
 import { existsSync } from 'node:fs';
 import http from 'node:http';
 import { createRequire } from 'node:module';

@@ -80,8 +80,8 @@ export async function withFunction(runtime, { files, handler = 'index.handler', 
 
   let calls = 0;
   /**
-   * Invokes the function. Returns its `answer`, and the telemetry that arrived before the answer did. If the
-   * answer is streamed, the telemetry is all that arrived before the runtime asked for the next invocation.
+   * Invokes the function. Returns its `answer`, and the telemetry that had arrived when the answer did. For a
+   * streamed answer, the telemetry is read later, once the runtime has asked for the next invocation.
    */
   async function invoke(event = {}, { timeoutMs = 60_000, headers } = {}) {
     const ended = await idle();

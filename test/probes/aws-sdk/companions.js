@@ -5,8 +5,8 @@ import semver from 'semver';
 const PACKAGES = ['client-dynamodb', 'client-s3', 'client-sns', 'client-sqs', 'lib-dynamodb'];
 
 /**
- * Returns the SDK version or range whose clients accept this `version` of `name`, and so install no other
- * copy.
+ * Returns the version or range of the AWS clients that accept this `version` of the Smithy package `name`.
+ * Other clients would install a second copy of that package, and the tests would run against the wrong one.
  */
 function releaseFor(name, version) {
   if (version.endsWith('.0.0')) return '3.723.0';

@@ -25,9 +25,9 @@ export const offline = {
 export const ours = (spans) => spans.filter(({ scope }) => scope === 'probewright/aws-sdk');
 
 /**
- * Starts fauxqs, an AWS emulator, in a child process. Returns `undefined` if this Node is too old for fauxqs.
- * The exception is when `npm run test:versions` is testing another version of the SQS client. That run must
- * not skip tests, so fauxqs then runs on a downloaded Node 24.
+ * Starts fauxqs, an AWS emulator, in a child process. If this Node is too old for fauxqs, normally returns
+ * `undefined`. But `npm run test:versions` must not skip tests when it tries another version of the SQS
+ * client, so in that case fauxqs runs on a downloaded Node 24.
  */
 export async function startFauxqs() {
   if (!runsHere('fauxqs') && !isSwapped('@aws-sdk/client-sqs')) return undefined;

@@ -9,8 +9,8 @@ const SERVER_ERROR = { 'http.response.status_code': 500, 'error.type': '500' };
 const THROWN = { 'error.type': 'RangeError' };
 
 /**
- * Returns the case for a web framework. `run` pauses inside the span named `step`, which is usually a
- * middleware's span. The route's handler therefore throws after the probe has been disabled.
+ * Returns the case for a web framework. `step` names the span in which `run` pauses, usually a middleware's
+ * span. The route's handler throws after the pause, when the probe is already disabled.
  */
 const framework = (id, { route = '/orders/:id', step = 'middleware wait', stepAttributes = {} }, run) => ({
   id,

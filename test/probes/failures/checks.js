@@ -47,9 +47,8 @@ export function assertSameOutcome(testCase, traced, untraced, scenario) {
 
 export function assertSameOutput(traced, untraced) {
   assert.deepEqual(warnings(traced), []);
-  // Only the traced run with the untraced run's module format also measures the heap. The extra calls for
-  // that measurement may make the library print warnings, so the output of the other format is not
-  // comparable.
+  // A traced run in another module format than the untraced run skips the heap check. The library calls of
+  // that check may print warnings, so the two outputs could differ.
   if (traced.format !== untraced.format) return;
   const outputOf = ({ stdout, stderr }) => ({ stdout, stderr: stderr.replace(/\(node:\d+\)/g, '(node)') });
   assert.deepEqual(outputOf(traced), outputOf(untraced));
@@ -148,8 +147,8 @@ export function assertNoCanary(traced, scenario) {
 }
 
 /**
- * Asserts that abandoned calls grow the traced app's heap by at most a small allowance over the untraced
- * app's.
+ * Asserts that abandoned calls grow the traced app's heap by no more than `limit`, which is the untraced
+ * app's growth plus a small allowance.
  */
 export function assertHeapFollows(traced, untraced) {
   for (const { heap } of [untraced, traced]) assert.equal(heap.problem, undefined, heap.problem);

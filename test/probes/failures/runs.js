@@ -25,8 +25,8 @@ export const canaryOf = (scenario) => `${CANARY_PREFIX}${scenario.toLowerCase().
 
 /**
  * Sizes for the heap check, which starts library calls, abandons them, and measures the heap's growth. Each
- * call has a large argument and is made while serving a request with a large body, so that retaining either
- * shows.
+ * call has a large argument and is made while serving a request with a large body. If the agent retains the
+ * argument or the body, the heap grows noticeably.
  */
 const HEAP = { calls: 40, argumentBytes: 64 * 1024, requestBytes: 64 * 1024 };
 /**
@@ -78,12 +78,12 @@ export const runUntraced = (testCase, server, format) =>
   runOnce(testCase, server, { format, traced: false, heap: heapPlan(testCase) });
 
 /**
- * Runs the scenarios with the agent. `untraced` is the result of `runUntraced`. Its heap growth is the
- * baseline for the heap check, so that check runs only if both runs have the same module format.
- *
- * The run in that format also serves its requests with Express, whose probe records the library's errors. The
- * other runs use only `node:http`, which loads faster, and record the errors with `recordException`. The
- * module format does not affect how an error is recorded, so each way is tested in one format.
+ * Runs the scenarios with the agent. `untraced` is the result of `runUntraced`. If `format` is the module
+ * format of the untraced run, two things differ:
+ * - The heap check runs, with the untraced run's heap growth as its baseline.
+ * - The app uses Express, so the Express probe records the library's errors. In other formats the app uses
+ *   `node:http`, which loads faster, and calls `recordException` itself. The format does not affect how an
+ *   error is recorded, so one format is enough for each approach.
  */
 export function runTraced(testCase, server, format, untraced) {
   const isFirstFormat = format === untraced.format;

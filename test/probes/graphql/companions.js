@@ -1,6 +1,8 @@
-// Tells `npm run test:versions` which other packages to install with the version under test. The two packages
-// below are dependencies of graphql-yoga, so each is tested with a Yoga release of the same period. The
-// numbers are their first major versions that go with Yoga 6. Yoga may still install its own copy of either.
+// Tells `npm run test:versions` which other packages to install with the version under test.
+
+// graphql-yoga depends on `@graphql-tools/executor` and `@envelop/core`, so each is tested with a matching
+// Yoga release. This object gives the first major version of each that is tested with Yoga 6 instead of 5.
+// Yoga may still install its own copy of either package.
 const FIRST_OF_YOGA_6 = { '@graphql-tools/executor': 4, '@envelop/core': 6 };
 
 export default (name, version) => {

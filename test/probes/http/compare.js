@@ -2,9 +2,9 @@ import assert from 'node:assert/strict';
 import { run } from '../../support/run.js';
 
 /**
- * Returns a function that works like `runAndCompare(main, options)`, but shares one untraced run between its
- * calls. Its argument overrides `options` in the traced run only, so it must not change what the app prints
- * or returns. The untraced app is CommonJS, and starts at the first call.
+ * Returns a function that runs the app `main` with tracing, and asserts that the app prints and returns the
+ * same as without tracing. The untraced run happens only once, as CommonJS, at the first call. `overrides`
+ * applies to the traced run only, so it must not change what the app prints or returns.
  */
 export function createComparedRunner(main, options) {
   let untraced;

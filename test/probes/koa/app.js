@@ -101,7 +101,8 @@ function build({ Koa, Router, mount, http, Readable, input }, { work, withBaggag
   return { server, findings };
 }
 
-// `koa-router` is the older name of `@koa/router`. It is used when `npm run test:versions` is testing it.
+// `koa-router` is the older name of `@koa/router`. The app imports the older package only when
+// `npm run test:versions` tests a version of `koa-router`.
 export const ROUTER = isSwapped('koa-router') ? 'koa-router' : '@koa/router';
 
 export const koa = {

@@ -1,7 +1,7 @@
 // A fake server for the OpenAI, Anthropic and Gemini APIs. The model name in a request selects the response:
 //   refused   status 429
 //   flaky     status 429 for two of every three requests
-//   bad       status 400, also for a request with no body
+//   bad       status 400 (a request with no body also gets this response)
 //   garbled   half of a JSON body
 //   cut       the connection drops in the middle of the response
 //   stalls    a stream that never ends
@@ -149,7 +149,8 @@ async function serve(request, response) {
   const [, model, method] = /models\/(.+):(\w+)/.exec(request.url) ?? [];
   const body = { model, stream: method?.startsWith('stream'), ...JSON.parse(text || '{"model":"bad"}') };
   // The tests in test/probes/failures put a marker text, the canary, in the request, and assert that it is
-  // never exported. Echo it in place of the word "secret", so that they also catch a leak from the response.
+  // never exported. Replace "secret" in the response with the canary, so that those tests also notice if the
+  // response is exported.
   const [canary = 'secret'] = /canary0[a-z0-9]+0/.exec(text) ?? [];
   const echo = (content) => content.replaceAll('secret', canary);
   const json = (status, content) =>
@@ -172,8 +173,8 @@ async function serve(request, response) {
 
   const send = (event) =>
     response.write(`${event.type ? `event: ${event.type}\n` : ''}data: ${echo(JSON.stringify(event))}\n\n`);
-  // Some tests abandon a stream of one of these models, and check that it is garbage collected. A keep-alive
-  // connection would retain the async context that opened it, which those tests would report as a leak.
+  // Some tests abandon a stream from `m` or `long`, and check that the stream is garbage collected. A
+  // keep-alive connection would retain the request's async context, which those tests would report as a leak.
   if (body.model === 'm' || body.model === 'long') response.setHeader('connection', 'close');
   response.writeHead(200, { 'content-type': 'text/event-stream' });
   // If the events have a `type`, as Anthropic's do, send three before stalling instead of one. Early versions

@@ -34,7 +34,8 @@ export function assertAnswered(span, reason, more = {}) {
 }
 
 /**
- * Asserts that the model span ended before the span named `scenario`. A span left open until exit would not.
+ * Asserts that the model span has no status set, and that it ended before the span named `scenario` did. A
+ * model span that stays open until the process exits fails this check.
  */
 export function assertEndedInTime(result, scenario) {
   const span = spanIn(result, scenario);

@@ -161,7 +161,8 @@ function parseCommand(message, start, BSON) {
 }
 
 /**
- * Returns the bytes of the reply. The driver's first message is a legacy OP_QUERY, and the others are OP_MSG.
+ * Executes the command in `message` and returns the bytes of the reply. The driver's first message on a
+ * connection is a legacy OP_QUERY, and its later messages are OP_MSG.
  */
 function replyTo(message, handleCommand, BSON) {
   const isLegacy = message.readInt32LE(12) === OP_QUERY;

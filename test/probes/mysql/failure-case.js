@@ -23,7 +23,7 @@ function driver({ mysql, input: { server } }) {
     call: (client, value) => query(client, echo(value)),
     callWithTimeout: (client, value, timeout) => query(client, { ...echo(value), timeout }),
     callRejected: (client, value) => query(client, { sql: 'SELECT FROM ?', values: [value] }),
-    // The first stream is never read, so it pauses the connection, and later queries stay in the connection's
+    // Nothing reads this stream, so it pauses the connection, and any later query stays in the connection's
     // queue.
     abandon(client, value) {
       const sql = 'SELECT ? UNION ALL SELECT 2 UNION ALL SELECT 3';

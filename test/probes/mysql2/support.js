@@ -49,7 +49,7 @@ export function appOptions(input, { entry = 'mysql2', config, files, imports, ..
       ...files,
     },
     ...rest,
-    // The `changeUser` of early 3.x releases calls a deprecated method of its cache.
+    // In these versions of mysql2, `changeUser` calls a deprecated method, which would print a warning.
     env: { ...(hasVersion('mysql2', '3.0 - 3.2') && { NODE_OPTIONS: '--no-deprecation' }), ...rest.env },
   };
 }

@@ -1,8 +1,10 @@
 // Tells scripts/test-versions.js which packages to install beside the library version under test.
 //
-// Version 3 of the NATS client consists of several packages. Not every release includes all of them, so each
-// is installed at its newest version up to `version`. `nats` (version 2) is a single package, and
-// @nats-io/services installs its own core package and works with any connection, so neither needs more.
+// Version 3 of the NATS client consists of several packages. Some of them skip version numbers, so each is
+// installed at its newest version up to `version`.
+//
+// `nats` (version 2) needs no other package. Neither does @nats-io/services, which installs its own copy of
+// @nats-io/nats-core and works with a connection of any version.
 export default (name, version) =>
   name === 'nats' || name === '@nats-io/services'
     ? {}

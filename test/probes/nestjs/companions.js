@@ -1,5 +1,5 @@
-// Returns the packages that `npm run test:versions` installs along with the version under test. A Nest
-// release may not include every Nest package, so those packages get a range instead of the exact version.
+// Returns the packages that `npm run test:versions` installs along with a given version of `@nestjs/core`.
+// The other `@nestjs` packages may have no release with exactly that version, so they get a range.
 export default (_name, version) => {
   const [major] = version.split('.');
   const range = `>=${major}.0.0 <=${version}`;

@@ -3,8 +3,8 @@ import { serverOf } from '../../support/servers.js';
 
 export const server = serverOf('postgres');
 
-// The options for running a test app that gets the postgres package as `library`. From version 4, postgres is
-// ESM only, so a CommonJS app gets a module namespace instead of the default export.
+// Returns the options for running a test app that gets the postgres package as `library`. From version 4,
+// postgres is ESM only, so a CommonJS app finds the `postgres` function at `library.default`.
 export const withPostgres = (options) => ({
   imports: { library: 'postgres', '{ trace }': '@opentelemetry/api' },
   files: withLibraries('postgres'),

@@ -19,8 +19,9 @@ export const PROBES = underTest.length > 0 ? underTest : Object.keys(PACKAGES);
 const source = (name) => readFileSync(new URL(name, import.meta.url), 'utf8');
 
 /**
- * Returns the options of `run` for an app that tests the probe `id`. The app gets steps.cjs as `steps` and,
- * by default, the client adapter `<id>.cjs` as `lib`. Its input has the Redis `server` and a random `key`.
+ * Returns the options with which to run a test app for the probe `id`. The app imports steps.cjs as `steps`.
+ * By default it also imports `<id>.cjs`, the adapter for that probe's client library, as `lib`. The app's
+ * input has the Redis `server` and a random `key`.
  */
 export function appOf(id, { imports = { lib: './lib.cjs' }, input, files, ...options } = {}) {
   return {

@@ -39,8 +39,9 @@ function variant(framework, major, format) {
 }
 
 /**
- * Returns both major versions in both module formats. A variant's `getResult()` runs `shop` with the options
- * that `createOptions(major)` returns, and compares it with an untraced run that both formats share.
+ * Returns four variants: both major versions of `framework` in both module formats. `shop` is the test app's
+ * main function. A variant's `getResult()` runs `shop` with the options from `createOptions(major)`, and
+ * compares the outcome with an untraced run. The two formats of a version share one untraced run.
  */
 export function everyVariant(framework, shop, createOptions) {
   return [4, 5].flatMap((major) => {
@@ -63,8 +64,9 @@ export function everyVariant(framework, shop, createOptions) {
 export const eachMajor = (framework) => [variant(framework, 4, 'esm'), variant(framework, 5, 'cjs')];
 
 /**
- * Calls `shop` once for each copy of a framework, and returns the results by the copy's alias. Each request
- * has the alias as its user agent. This function is copied into the test app as text.
+ * Calls `shop`, the test app's main function, once for each installed copy of a framework. Returns the
+ * results keyed by the copy's alias, such as `express4`. Each request has the alias as its user agent. This
+ * function is copied into the test app as text.
  */
 async function visitCopies(shop, tools) {
   const values = {};
@@ -77,12 +79,13 @@ async function visitCopies(shop, tools) {
 }
 
 /**
- * Runs `shop` for both major versions of each framework in one process, which is cheaper than a process for
- * each copy. Returns a `{ title, getResult }` for each copy. The first call of a `getResult` starts the app
- * with `runner`. A copy's result has that copy's return value, and lacks the traces of the other copies.
- * Metrics are not separated.
+ * Runs `shop`, the test app's main function, for both major versions of each framework. All versions share
+ * one process, to save time. Returns a `{ title, getResult }` for each version. The first call of any
+ * `getResult` starts the app with `runner`. A version's result has its own return value and omits the traces
+ * of the other versions, but has the metrics of all versions.
  *
- * If `shop` makes a request without `send`, it must add the `headers` that it receives.
+ * Traces are told apart by their user agent. `shop` must therefore make its requests with the `send` function
+ * that it receives, or add the `headers` that it receives.
  */
 export function eachMajorInOneApp(frameworks, shop, { runner = runAndCompare, imports, files, ...rest }) {
   const copies = frameworks.flatMap((framework) =>

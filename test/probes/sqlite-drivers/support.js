@@ -35,7 +35,7 @@ export const BETTER = {
   imports: { DatabaseSync: 'better-sqlite3' },
 };
 
-/** A `describe` that is skipped on a Node that the library does not run on. */
+/** Like `describe`, but skips the suite if `runs` is false for the library (`BUILT_IN` or `BETTER`). */
 export const describeOn = ({ runs }, title, body) => (runs ? describe : describe.skip)(title, body);
 
 /**

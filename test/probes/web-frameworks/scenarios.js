@@ -14,7 +14,8 @@ import {
 } from '../routers/support.js';
 
 /**
- * Returns the framework-independent helpers for `build`. This function is copied into the test app as text.
+ * Returns the helpers that each framework's `build` function uses to create the shop. The source text of
+ * `createShopParts` is copied into the test app, so the function cannot use this file's variables.
  */
 function createShopParts({ context, propagation, trace }) {
   const waiting = [];

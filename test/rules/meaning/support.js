@@ -40,8 +40,9 @@ const CASE_RUNNER = `(async () => {
  * Declares one test per case, which asserts that the case gives the expected result both with and without the
  * agent, and that it produced spans. All cases share one traced and one untraced run.
  *
- * `cases` maps a test's name to `[source, expected, extension]`. `source` is the text of a module. If the
- * module is a function, the result is what that function returns. Otherwise it is the default export.
+ * `cases` maps a test's name to `[source, expected, extension]`. `source` is the text of a module. If
+ * `module.exports` is a function, the case's result is what that function returns. Otherwise the result is
+ * the module's default export.
  *
  * Returns a function that returns the traced run. Pass it a case's name to get only the spans of that case.
  */

@@ -88,8 +88,8 @@ function switchTo(wanted: View): void {
 }
 
 /**
- * Selects the function `wanted` in the call tree of the sidebar item `inItem`. Without `inItem`, uses the
- * function's own item in the Functions tab, or the file's item if `wanted` is a file's top-level code.
+ * Selects the function `wanted` in the call tree of the sidebar item `inItem`. The default item is the
+ * function's own, in the Functions tab. For a file's top-level code, the default is the file's item.
  */
 function open(wanted: AppFunction, inItem?: SidebarItem): void {
   const defaultView = wanted.isTop ? 'files' : 'functions';

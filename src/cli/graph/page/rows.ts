@@ -4,9 +4,8 @@ import type { AppFunction, Node } from './model.js';
 import type { SidebarItem } from './sidebar-items.js';
 
 /**
- * One function in the tree. The call graph can have several nodes for one function, because it may analyse
- * the function separately for different callers. `nodes` holds all of the function's nodes that the parent
- * row calls.
+ * One function in the tree. The call graph can have several nodes for one function, because the function may
+ * be analysed separately for each caller. A row merges the nodes that its parent row calls into `nodes`.
  */
 export class Row {
   readonly function: AppFunction;

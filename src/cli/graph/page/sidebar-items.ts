@@ -4,7 +4,7 @@ import { groupBy } from '../../../view/span-rows.js';
 import { pluralize } from '../../html/page/dom.js';
 import { type AppFunction, listAwaitedLibraries, type Model, type Node } from './model.js';
 
-/** An entry point, function, file or library. Selecting it shows the call tree that starts at its `roots`. */
+/** An entry point, function, file or library. Selecting the item shows the call trees of its `roots`. */
 export interface SidebarItem {
   readonly view: View;
   readonly title: string;

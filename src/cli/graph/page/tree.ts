@@ -143,10 +143,9 @@ export class Tree {
   }
 
   /**
-   * Draws a tag for each library that the row's function calls directly (`sinks` lists those calls). A
-   * library whose result the function does not wait for gets a tag only if `#showsAll` is set, or if that
-   * library is selected in the sidebar. A collapsed row also names the libraries whose I/O its descendants
-   * wait for.
+   * Draws a tag for each library that the row's function calls directly and waits for. The other libraries
+   * that it calls get a tag only if `#showsAll` is set or the library is selected in the sidebar. A collapsed
+   * row also names the libraries that its descendants wait for. A "sink" is a direct call to a library.
    */
   #drawLibraries({ nodes, isOpen, children }: Row): HTMLElement[] {
     const sinks = [...nodes].flatMap((node) => node.sinks);

@@ -50,9 +50,9 @@ export interface DatabaseCallStart {
    * has opted to export messages unredacted.
    *
    * A probe also declares general redaction rules for its driver's errors, under `errors` in `defineProbe`.
-   * Unlike those rules, this function knows which call failed. It can therefore keep a table name that the
-   * span already shows in `db.query.text`. It also covers a plain `Error` from the driver in a bundled app,
-   * which the general rules cannot recognise from its stack trace.
+   * This function can do two things that those rules cannot. It knows which call failed, so it can leave in
+   * the message any text that the span's `db.query.text` already shows, such as a table name. It also works
+   * in a bundled app, where a stack trace does not show that a plain `Error` came from the driver.
    */
   readonly safeMessage: ((error: Error) => string | undefined) | undefined;
 }
@@ -127,9 +127,9 @@ export class DatabaseCall extends Operation {
   /** @internal Redacts the error's message on every span that records the error from now on. */
   redactError(error: object, start = this.#start): void {
     if (!start?.safeMessage) return;
-    // `redactCallError` normally skips an error whose stack trace shows that the app created it. That is not
-    // reliable, because some drivers give a server's error the stack trace of the app's query call. An error
-    // with a status code must be from the server, so pass `true` to redact it regardless of its stack trace.
+    // An error with a status code comes from the server, but some drivers give it the stack trace of the
+    // app's query call. `redactCallError` would then take it for the app's own error and skip it. The last
+    // argument prevents that.
     redactCallError(error, start.safeMessage, start.statusCode(error) !== undefined);
   }
 

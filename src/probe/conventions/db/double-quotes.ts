@@ -85,9 +85,9 @@ export class DoubleQuoteClassifier {
     if (key === 'BETWEEN' || key === 'AND') this.#level.awaitsUpperBound = key === 'BETWEEN';
 
     this.#isInIndexHeader = key === 'INDEX' || (this.#isInIndexHeader && key !== ';' && key !== '(');
-    // SQLite's functions have no schema prefix, so a word after a dot is taken for a table, as in
-    // `INTO main.users (…)`. That guess is wrong for `PRAGMA main.key("secret")`, but the secret is still
-    // redacted, because `PRAGMA` is in `START_OF_VALUES`.
+    // A word after a dot is taken for a table and not a function, as in `INTO main.users (…)`, because
+    // SQLite's functions have no schema prefix. In `PRAGMA main.key("secret")`, `key` is not a table, but
+    // `"secret"` is still redacted because `PRAGMA` is in `START_OF_VALUES`.
     this.#expectsColumnOwner =
       BEFORE_COLUMN_OWNER.has(key) || key === '.' || (key === 'ON' && this.#isInIndexHeader);
     this.#previous = key;

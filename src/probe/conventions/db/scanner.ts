@@ -31,8 +31,8 @@ export class Scanner {
   #inCodeComment = false;
   /**
    * Whether the current string is a PostgreSQL escape string, such as `E'a\n'`, in which a backslash starts an
-   * escape. The flag stays set for directly following string literals, because PostgreSQL joins literals on
-   * consecutive lines and applies the first literal's `E` to all of them.
+   * escape. The flag stays set if the next token, ignoring whitespace and comments, is also a string.
+   * PostgreSQL joins strings on consecutive lines, and applies the first string's `E` to all of them.
    */
   #afterEscapeString = false;
   readonly #doubleQuotes: DoubleQuoteClassifier | undefined;

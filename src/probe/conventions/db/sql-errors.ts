@@ -54,7 +54,7 @@ const mysql: ServerErrors = {
     (errno >= 1642 && errno <= 1644) ||
     errno >= 5000 ||
     (Boolean(sqlState) && !/^([0-3]\w|4[024]|70|HY|XA)/.test(sqlState)),
-  // The `mysql` package prefixes the server's message with the error's name.
+  // The `mysql` package puts the error's name, such as `ER_DUP_ENTRY: `, before the server's message.
   forms: (message, exported) => mysqlForms(message.replace(/^ER_\w+: /, ''), exported),
   // The driver looks up `code`, the error's name, in MySQL's table of error numbers. MariaDB gives the
   // numbers from 1800 up to different errors, so `code` can be trusted only below 1800.
@@ -86,8 +86,8 @@ export const SERVER_ERRORS: Readonly<Record<SqlSystem, ServerErrors>> = {
  * Returns the redacted message of a SQL error. The result is `?` if a stored procedure or trigger raised the
  * error. It is `undefined` if the message matches no known-safe template and the error has no `label`.
  *
- * @param exported Text that the failed call already exports, such as its sanitised statement. Identifiers
- *   that occur in that text may stay in the message.
+ * @param exported Text that is exported on the query's span anyway, such as the sanitised statement.
+ *   Identifiers that occur in that text may stay in the message.
  */
 export function safeSqlMessage(system: SqlSystem, error: Error, exported?: string): string | undefined {
   const { isRaised, forms, label } = SERVER_ERRORS[system];

@@ -1,6 +1,6 @@
-// Templates for redacting the error messages of SQL databases. A template matches the start of a message, as
-// far as that is safe to export, and the rest of the message is replaced with `?`. `messageForms` documents
-// the syntax. Each list has the server's messages first, and the drivers' messages after a blank line.
+// Templates for redacting the error messages of SQL databases. Each template matches the start of a message,
+// which is safe to export. The rest of the message is replaced with `?`. `messageForms` documents the syntax.
+// Each list has the server's messages first, and the drivers' messages after a blank line.
 import { messageForms } from '../../../redaction/message-forms.js';
 import { NETWORK_FORMS } from './network-messages.js';
 

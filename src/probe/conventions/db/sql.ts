@@ -42,8 +42,8 @@ export interface SqlHooks<This, Args extends unknown[]> {
 type ExportedStatement = Pick<Statement, 'text' | 'summary'>;
 
 /**
- * If all statements of a batch have the same summary, the batch is summarised as `BATCH <summary>`. That
- * summary must have fewer characters than this limit, because `db.query.summary` may have at most 255.
+ * A batch is summarised as `BATCH <summary>` only if its statements share one summary that is shorter than
+ * this. With the prefix, the result then fits the 255 characters that `db.query.summary` allows.
  */
 const BATCH_SUMMARY_LIMIT = 250;
 const DEFINES_SCHEMA = /(^| )(create|alter)( |$)/i;

@@ -14,7 +14,9 @@ export interface SqliteQuery {
    * The database's path or `file:` URI. Use `''` for an in-memory database, and `undefined` if it is unknown.
    */
   readonly file: string | undefined;
-  /** The arguments that hold the values to bind. They are recorded only if `capture-parameters` is set. */
+  /**
+   * The values to bind, as the app passed them. They are recorded only with the `capture-parameters` option.
+   */
   readonly values?: readonly unknown[] | undefined;
 }
 
@@ -128,8 +130,8 @@ export class SqliteTracing {
 }
 
 /**
- * Ends the call's span when the iterator finishes. While the iterator waits for the app to read a row,
- * `markIdle` runs a timeout that ends the span if the app has abandoned the iterator.
+ * Ends the call's span when the iterator finishes, throws or is closed. The app may also abandon the
+ * iterator, so `markIdle` starts a timeout that ends the span if the app does not read the next row.
  */
 function watchIterator(call: DatabaseCall, iterator: Iterator<unknown>): void {
   for (const name of ['next', 'return'] as const) {

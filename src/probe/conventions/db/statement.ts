@@ -27,8 +27,8 @@ interface ScanResult extends Statement {
    */
   readonly ambiguousAt: number | undefined;
   /**
-   * The offset of the first string that seems to have ended too early. The signs of that are a word or number
-   * directly after the closing quote, or a stray backslash anywhere between this string and the next.
+   * The offset of the first string that seems to have ended too early. That is a string directly followed by
+   * a word or number, or the last string before an unquoted backslash.
    */
   readonly suspectAt: number | undefined;
   /** Whether the SQL ends inside a quoted token or a comment. */

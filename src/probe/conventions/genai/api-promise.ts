@@ -130,10 +130,9 @@ function watchApiPromise(
 
   watchReading(promise);
   watchInPlace(responded, (failed, error) => {
-    // The request has failed, or the response headers have arrived. A failure ends the call. So do the
-    // headers if the app has asked only for the raw `Response`, because the SDK then never parses the body.
-    // (Asking for the parsed body sets `parsedPromise`.) Otherwise the call is idle until the SDK starts
-    // parsing.
+    // The request has failed, or the response headers have arrived. If the app has asked only for the raw
+    // `Response`, the SDK will never parse the body, so the call ends now. (The SDK sets `parsedPromise` when
+    // the app asks for the parsed body.) Any other successful call is idle until the SDK starts parsing.
     if (failed || (wantsRawResponse && !watched.some(({ parsedPromise }) => parsedPromise))) {
       call.settle(failed, error);
     } else {

@@ -35,9 +35,9 @@ export class ModelCall implements Followed {
   /** @internal */
   readonly isEmbedding: boolean;
   /**
-   * An optional listener for the end of the call. `droppedAt` is set only if the app abandoned the call (see
-   * `setIdle` and `endAt`), and is the span's end time as a `performance.now()` value. The listener is not
-   * called for an abandoned `ModelCall` that has already been garbage-collected.
+   * An optional listener for the end of the call. If the app abandoned the call (see `setIdle` and `endAt`),
+   * the listener receives `droppedAt`, the span's end time as a `performance.now()` value. The listener does
+   * not run if this object is garbage-collected before the span ends.
    */
   onEnd: ((droppedAt?: number) => void) | undefined;
   /** An optional listener that `setIdle` calls when the model call starts or stops waiting for the app. */
@@ -151,8 +151,8 @@ export class ModelCall implements Followed {
   }
 
   /**
-   * Ends the call, as failed with `error` if `failed` is true. An abort is not a failure unless it is a
-   * timeout.
+   * Ends the call. If `failed` is true, `error` is recorded. If the request's signal has aborted, the abort
+   * decides the outcome: a timeout is a failure, and any other abort is not.
    */
   settle(failed: boolean, error?: unknown): void {
     if (this.ended) return;

@@ -18,8 +18,8 @@ export function serialiseContent(read: (() => unknown) | undefined, maxLength: n
     });
     return text === '[]' ? undefined : text;
   } catch {
-    // The content is circular or malformed, so it is left off the span. No warning is needed: if this makes
-    // the app's request invalid, the instrumented library reports that to the app.
+    // The content is circular or malformed, so leave it off the span. Do not warn, because the instrumented
+    // library itself tells the app if a request is invalid.
     return undefined;
   }
 }

@@ -38,9 +38,9 @@ export function getErrorStatus(error: object): number | undefined {
 }
 
 /**
- * The error redaction settings that probes for model providers share. Use it in a probe that has
- * `options: modelOptions` and traces with `ModelTracing`. Spread it into the `errors` property of
- * `defineProbe`, and add the `classes` or `fields` that identify the library's errors.
+ * The error redaction settings that probes for model providers share. Spread this object into the `errors`
+ * property of `defineProbe`, and add the `classes` or `fields` that identify the library's errors. The probe
+ * must also set `options: modelOptions` and create its spans with `ModelTracing`.
  *
  * @example
  * errors: { ...modelErrors, classes: ['APIError'] }

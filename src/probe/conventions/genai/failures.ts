@@ -13,10 +13,9 @@ const NETWORK_CODE = /^(?:E[A-Z_]+|UND_ERR_[A-Z_]+)$/;
 export function toFailure(error: unknown, keepsMessage: boolean): Failure {
   if (typeof error !== 'object' || error === null) return { type: '_OTHER' };
   const status = getErrorStatus(error);
-  // The agent normally redacts an error's message only if the error's class or stack trace shows that it
-  // comes from a library. That check misses an error that arrives in a stream as plain JSON, and a plain
-  // `Error` in a bundled app. Here the error is known to come from a model call, so `redactCallError`
-  // registers a redacted message, which spans export in place of `error.message`.
+  // Register a redacted message, which spans export in place of `error.message`. The agent's automatic
+  // redaction is not enough, because it recognises a library's errors by their class or stack trace. It would
+  // miss an error that arrives in a stream as plain JSON, and a plain `Error` in a bundled app.
   if (!keepsMessage) redactCallError(error, modelErrors.safeMessage, status !== undefined);
   if (status !== undefined) return { type: String(status), error };
   const { code } = error as { code?: unknown };

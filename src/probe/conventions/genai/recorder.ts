@@ -5,8 +5,8 @@ import type { ModelReply } from './reply.js';
 
 /**
  * Records an AI model's reply on the span and in the metrics. If the app abandons a response stream, the
- * agent keeps this recorder until the span ends, in order to record the tokens counted so far. The recorder
- * must therefore hold no reference to the request, or the request would stay in memory too.
+ * agent keeps the recorder until the span ends, in order to record the tokens counted so far. Do not store
+ * the request in this class, because the recorder would keep the request in memory for all that time.
  */
 export class ReplyRecorder {
   readonly #instruments: ModelInstruments;

@@ -37,9 +37,9 @@ export function watchChunks(
 ): void {
   let pendingReads = 0;
   // Runs at the start, after each chunk, and when `signal` aborts. An abort normally means that the app has
-  // cancelled the call, so the call ends without an error. But the model's client library also aborts its own
-  // request when a read fails, and that error must be recorded. So an abort is ignored while a read is
-  // pending, and the outcome of that read decides how the call ends.
+  // cancelled the call, so the call ends without an error. However, the model's client library also aborts
+  // `signal` when a read fails. To record that failure, do nothing while a read is pending, and let `onRead`
+  // end the call.
   const onPause = () => {
     if (pendingReads > 0) return;
     if (signal?.aborted) call.settle(false);

@@ -90,8 +90,9 @@ export class ModelTracing {
   }
 
   /**
-   * Starts an `execute_tool` span for a tool of the app that the model has asked to run. End it with
-   * `settle`. A tool's error comes from the app, so it is not redacted like a provider's error.
+   * Starts an `execute_tool` span for one of the app's tools that the model has asked to run. Call `settle`
+   * on the result to end the span. A tool's error comes from the app's own code, so the redaction rules for
+   * a provider's errors do not apply to it.
    */
   startTool(tool: { name: string; id: string; arguments: unknown }, parent = context.active()): Followed {
     const { instruments, options } = this.#settings;

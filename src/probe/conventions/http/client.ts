@@ -18,8 +18,8 @@ export interface OutgoingRequest {
   /** The path and query as they are sent, or the absolute URL of a request to a proxy. */
   readonly target: string;
   /**
-   * The most consecutive redirects that the client follows. If a response exceeds the limit by redirecting
-   * again, its span fails with the error type `too_many_redirects`.
+   * The maximum number of consecutive redirects that the client follows. If the response is one redirect more
+   * than that, the request's span fails with the error type `too_many_redirects`.
    */
   readonly maxRedirects?: number | undefined;
 }

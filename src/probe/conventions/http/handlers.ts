@@ -53,8 +53,9 @@ export interface HandlerHooks<Args extends unknown[]> {
 }
 
 /**
- * Creates a wrapper for a middleware or handler that is finished when it returns or its promise settles. The
- * wrapper runs the handler in its request's context, and records the handler's error on the server span.
+ * Creates a wrapper for a middleware or handler. The wrapper runs the handler in its request's context, and
+ * records the handler's error on the server span. The handler counts as finished when it returns or throws,
+ * or when the promise that it returns settles.
  *
  * @example
  * // `framework` is the probe's `FrameworkTracing`.

@@ -17,8 +17,8 @@ export function isNamedByMount(
   route: string | undefined,
   status: number | undefined,
 ): boolean {
-  // A 404 means that the handler did not serve the path. A mount without literal text, such as `/:tenant`,
-  // matches every path and so says nothing about the request.
+  // A 404 means that the handler did not serve the path. A mount without a fixed segment, such as `/:tenant`,
+  // is too general to identify the request.
   if (status === 404 || !FIXED_SEGMENT.test(mount)) return false;
   return route === undefined || !route.startsWith(mount.replace(VARYING_PART, ''));
 }

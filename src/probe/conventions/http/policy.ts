@@ -17,8 +17,9 @@ export type HeaderReader = (name: string) => unknown;
 const STANDARD_METHODS = 'CONNECT,DELETE,GET,HEAD,OPTIONS,PATCH,POST,PUT,TRACE,QUERY';
 
 /**
- * The names in `redact-query-keys` also select the route parameters to redact, except for the names below. In
- * a path they are rarely secrets, as in `/settings/:key` or `/countries/:code`.
+ * A route parameter such as `:token` is redacted if the `redact-query-keys` option lists its name. The names
+ * below are exceptions, because they are rarely secrets in a path, as in `/settings/:key` or
+ * `/countries/:code`.
  */
 const NOT_SECRET_IN_PATHS = new Set(['auth', 'code', 'key', 'pass', 'session']);
 /**
@@ -27,8 +28,8 @@ const NOT_SECRET_IN_PATHS = new Set(['auth', 'code', 'key', 'pass', 'session']);
  */
 const MAX_CACHED_TEMPLATES = 2048;
 /**
- * Text that does not match needs no redaction. Credentials in a URL contain `@`, a query parameter contains
- * `=`, and either character may be percent-encoded.
+ * Text without any of these characters holds no credentials or query values. Credentials in a URL are
+ * followed by `@`, a query parameter contains `=`, and either character may be percent-encoded.
  */
 const MAY_HOLD_SECRET = /[@=%]/;
 

@@ -13,7 +13,7 @@ interface Segment {
   /** The segment's text in lower case, or `undefined` if the segment has a parameter. */
   readonly literal: string | undefined;
   readonly isSecret: boolean;
-  /** Whether the segment is optional or a wildcard, and so may match any number of path segments. */
+  /** Whether the segment is optional or a wildcard, so that it need not match exactly one path segment. */
   readonly isVariadic: boolean;
 }
 

@@ -89,9 +89,9 @@ export class ServerCall {
    * The attributes of the request duration metric. `#operation` shares this object, and records the metric.
    */
   readonly #metricAttributes: Attributes;
-  // A timer of the app can keep the request's context alive long after the request, and that context holds
-  // this object. `end` therefore clears #response, #errors and #steps. #response is undefined only if the
-  // request has ended or its path is ignored.
+  // `end` clears the next three fields to free memory, because a timer in the app can keep the request's
+  // context, and so this object, alive long after the request. `#response` is undefined only if the request
+  // has ended or its path is ignored.
   #response: ResponseView | undefined;
   #errors: Map<unknown, ResponseState> | undefined;
   #steps: Step[] | undefined;

@@ -16,7 +16,7 @@ export class Step {
   readonly #redact: Redact;
   /**
    * Set if the step ended with a value that is not an Error, as in `next('text')`. Such a value is not always
-   * a failure, so the span stays open until the request ends and `close` decides.
+   * a failure. So the span stays open until the request ends, when `close` decides whether the step failed.
    */
   #undecided: { readonly value: unknown; readonly time: number } | undefined;
 
@@ -67,9 +67,9 @@ export class Step {
   }
 
   /**
-   * Returns `active` with a step's span replaced by that span's parent. Other context values, such as
-   * baggage, are kept. Frameworks call each middleware from inside the previous one, so without this each
-   * step's span would be a child of the previous step's span instead of its sibling.
+   * If the span in `active` is a step's span, returns a copy of `active` with that span's parent in its
+   * place. Frameworks call each middleware from inside the previous one, so the steps' spans would otherwise
+   * be nested instead of being siblings. Other context values, such as baggage, are kept.
    */
   static #withoutStepSpan(active: Context): Context {
     const step = active.getValue(STEP) as Step | undefined;

@@ -123,8 +123,8 @@ export class HttpTracing {
   ): Wrapper {
     return around<Emitter, [event: string, payload: unknown]>({
       before: (emitter, args) => {
-        // Returning a context makes `emit` run in that context, which is the most expensive part of this
-        // wrapper. So no context is returned for an event that has no listener, which is the common case.
+        // If `before` returns a context, `emit` runs in that context. Switching contexts is the most
+        // expensive part of this wrapper, so it is skipped for the many events that have no listener.
         if (!observe && emitter.listenerCount(args[0]) === 0) return undefined;
         const scope = this.scopes.get(emitter);
         if (!scope || !observe) return scope;

@@ -1,6 +1,6 @@
-// Builds the `exception.*` attributes of a log record. Two kinds of redaction apply. Whatever the logger has
-// removed or masked is not exported. The rest is redacted as on a span, according to the `errors.messages`
-// setting in `.otel.yml`.
+// Builds the `exception.*` attributes of a log record. Anything that the logger has removed or masked in an
+// error is not exported. What remains is redacted in the same way as an exception on a span, according to the
+// `errors.messages` setting in `.otel.yml`.
 import { isNativeError } from 'node:util/types';
 import type { Attributes } from '@opentelemetry/api';
 import { MAX_TEXT_LENGTH, truncate } from '../../../base/truncate.js';

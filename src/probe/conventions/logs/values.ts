@@ -34,9 +34,9 @@ export function snapshot(root: unknown): AnyValue {
     const keys = Object.keys(object).slice(0, valuesLeft);
     const entries = keys.map((key) => [key, copy((object as Record<string, unknown>)[key])]);
     const fields = Object.fromEntries(entries);
-    // An error's message and stack are not enumerable, so they are added here. The app's logging library may
-    // not have redacted them, for the same reason. `exceptionAttributes` applies the redaction that spans
-    // get, which follows the `errors.messages` setting in `.otel.yml`.
+    // An error's message and stack are not enumerable, so add them here. The app's logging library may have
+    // missed them when it redacted the object. So get them from `exceptionAttributes`, which redacts them
+    // according to the `errors.messages` setting in `.otel.yml`.
     if (isError(object)) {
       const { 'exception.message': message, 'exception.stacktrace': stack } = exceptionAttributes(object);
       Object.assign(fields, { name: copy(object.name), message, stack });

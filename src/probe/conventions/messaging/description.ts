@@ -13,10 +13,9 @@ export interface MessagingSystem {
    * Given the error of a failed send or receive, returns the error's message with sensitive data removed.
    * Returns `undefined` if the message has no known form.
    *
-   * Also pass this function to `defineProbe`, as `errors.safeMessage`. That setting covers the library's
-   * errors wherever they are recorded, but only if the agent can tell that they are the library's. For a
-   * plain `Error`, the agent relies on the package path in the stack trace, which a bundled app lacks. The
-   * function given here does not depend on that path.
+   * Also pass this function to `defineProbe`, as `errors.safeMessage`, which applies wherever the library's
+   * errors are recorded. That setting is not enough by itself: it recognizes a plain `Error` by the library's
+   * path in the stack trace, and a bundled app has no such path.
    */
   safeMessage?(error: Error): string | undefined;
   /**

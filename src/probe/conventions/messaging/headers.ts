@@ -87,7 +87,7 @@ export type HeadersFit<MessageHeaders> = (headers: MessageHeaders) => boolean;
  * `baggage` is dropped from it, and then `tracestate`. If that is not enough, the result is one of these:
  * - If `original` fits, it is returned unchanged.
  * - Otherwise, all context headers are dropped, including those that came from `original`. The app is then
- *   probably forwarding a received message, which is too large only because the sender's tracing added them.
+ *   probably forwarding a received message that fitted until its sender added context headers.
  *
  * The app's own `baggage` header is never dropped if `original` fits.
  *

@@ -6,8 +6,8 @@ const THREE_DIGITS = /(?:\d\D*){3}/;
 const MASK = '{id}';
 
 /**
- * While there are fewer labels than this, a new label has only obvious ids masked, such as UUIDs. After that,
- * a new label has every word that contains a digit masked.
+ * Until this many labels exist, only obvious ids such as UUIDs are masked in a name. In later labels, every
+ * word that contains a digit is masked.
  */
 const MAX_PRECISE_LABELS = 100;
 /** The maximum number of labels, which bounds the cardinality of span names and metrics. */

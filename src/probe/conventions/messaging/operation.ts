@@ -79,10 +79,9 @@ export class MessagingOperation extends Operation {
 }
 
 /**
- * Makes every span that later records `error` export the message that `redact` returns. A messaging library
- * may quote a payload in an error, and `redact` removes the payload. The error may then propagate to an
- * enclosing span, such as an HTTP server span. That span does not call `redact`, and would otherwise export
- * the payload.
+ * Registers the redacted message of `error`, for any other span that records the same error. A messaging
+ * library may quote a payload in an error, and `redact` removes the payload. An enclosing span, such as an
+ * HTTP server span, does not call `redact`, and would otherwise export the payload.
  */
 function registerRedactedMessage(error: unknown, redact: Redact): void {
   if (!(error instanceof Error)) return;
@@ -101,10 +100,9 @@ export class Sending extends MessagingOperation {
    * Returns the headers to send: a copy with the trace context, or `headers` itself if nothing changes.
    *
    * @param index The position of the message in a batch.
-   * @param fits For a broker that limits the size of a message or its headers: returns whether the broker
-   *   would accept the given headers. Propagation headers, such as `baggage` and `traceparent`, are dropped
-   *   until the headers fit. Propagation headers that are already in `headers`, as in a forwarded message,
-   *   are dropped only if `headers` itself does not fit.
+   * @param fits Returns whether the broker would accept the given headers. Pass it if the broker limits the
+   *   size of a message or its headers. Propagation headers, such as `baggage` and `traceparent`, are then
+   *   dropped until the headers fit. If `headers` itself fits, any `baggage` that it already has is kept.
    */
   inject<Headers>(headers: Headers, index = 0, fits?: HeadersFit<NonNullable<Headers>>): Headers {
     const messageContext = this.contextsToInject[index];

@@ -6,7 +6,7 @@ import type { mongoOptions } from './options.js';
 
 /**
  * Templates for the start of an error message. The part of a message that matches a template is safe to
- * export, and the rest becomes `?`. The three groups come from the server, the driver and Mongoose.
+ * export, and the rest becomes `?`. Blank lines separate the messages of the server, the driver and Mongoose.
  */
 const forms = messageForms(`
   E11000 duplicate key error
@@ -83,8 +83,9 @@ export function safeMessage(error: Error): string | undefined {
  * `capture-literals` option is set.
  */
 export const mongoErrors: ErrorRules<Pick<typeof mongoOptions, 'capture-literals'>> = {
-  // An error counts as MongoDB's if it matches `classes` or `fields`. `fields` lists properties of the base
-  // classes `MongoError` and `BSONError`, and `classes` names the errors that may lack those properties.
+  // An error counts as MongoDB's if its class is in `classes`, or if it has the properties of one list in
+  // `fields`. The two lists identify the base classes `MongoError` and `BSONError`. The errors in `classes`
+  // may lack those properties.
   classes: ['MongoBulkWriteError', 'MongoParseError'],
   fields: [['hasErrorLabel', 'errmsg'], ['bsonError']],
   safeMessage,

@@ -81,8 +81,8 @@ export class EnvironmentContext {
     if (!inherited || !manager) return false;
     // `manager.active()` returns the root context in two cases: when nothing has been entered, and when the
     // app has called `context.with(ROOT_CONTEXT, …)` to leave the trace. Only the first case should see the
-    // inherited context. To tell them apart, `with` enters a copy of the root context, and `active` maps that
-    // copy back.
+    // inherited context. To tell the cases apart, the `with` wrapper enters `explicitRoot`, a copy of the
+    // root context. The `active` wrapper returns the real root context when it finds that copy.
     const root = manager.active();
     const explicitRoot = root.deleteValue(INHERITED);
     wrap(

@@ -25,9 +25,8 @@ export interface CommandType {
 }
 
 /**
- * Limits metric cardinality. At most this many distinct script names are used in span names and metrics. The
- * same limit applies separately to unusual command names: those that are missing from `LAYOUTS` or are
- * spelled in mixed case.
+ * Limits the cardinality of span names and metrics. They use at most this many script names, and at most this
+ * many unusual command names. A command name is unusual if it is not in `LAYOUTS` or is in mixed case.
  */
 const MAX_NAMES = 200;
 /**

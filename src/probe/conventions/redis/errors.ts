@@ -19,9 +19,9 @@ export function statusCode({ message }: { readonly message?: unknown }): string 
 /**
  * Templates of the error messages that are safe to export: first the server's, then the client libraries'.
  *
- * A Lua script can imitate any server message and put user data in it. The server's templates therefore avoid
- * the `<name>` placeholder, which exports whatever it matches. They use `<sent>` instead, which exports the
- * matched text only if it also occurs in the span's command name or query text.
+ * A Lua script can imitate any server message and put user data in it. The server's templates therefore use
+ * the `<sent>` placeholder for variable text. Text that matches `<sent>` is exported only if it also occurs
+ * in the span's command name or query text.
  */
 export const redisForms = messageForms(`
   {${PREFIXES.join('|')}}
@@ -100,8 +100,7 @@ function mayQuotePassword({ command, message }: LibraryError): boolean {
  */
 export const redisErrors: ErrorRules<typeof redisOptions> = {
   classes: ['ReplyError', 'ErrorReply'],
-  // In a minified bundle the class names are lost and the errors have no distinctive fields, so they are also
-  // recognised by the first word of their message.
+  // A minifier renames the error classes, so errors are also recognised by the first word of their message.
   prefixes: PREFIXES.map((prefix) => `${prefix} `),
   safeMessage: ({ message }) => redisForms(message),
   keepsMessage: (error, options) => options['capture-literals'] && !mayQuotePassword(error),

@@ -3,8 +3,8 @@
 // Index 0 is the command's name.
 //
 // If a command has the wrong number of arguments, a value could be at any index. In `MSET a 1 2`, for
-// example, it is unclear which arguments are keys. A layout then accepts only the arguments that are certain
-// to be keys.
+// example, it is unclear which arguments are keys. The layout of such a command returns false for the unclear
+// arguments, so they are redacted.
 
 type Arguments = readonly unknown[];
 
@@ -15,10 +15,7 @@ export type Layout = (index: number, command: Arguments) => boolean;
  * An argument longer than this is not a command name, keyword or count, so it is never converted to a string.
  */
 const MAX_WORD_LENGTH = 64;
-/**
- * The most optional arguments that can precede a keyword such as `STREAMS`. It bounds the search for the
- * keyword.
- */
+/** The search for a keyword such as `STREAMS` skips at most this many optional arguments. */
 const MAX_OPTIONS = 8;
 
 /**

@@ -47,8 +47,8 @@ export class RetryScope implements Followed {
   }
 }
 
-// `add` returns `undefined` in a scope that has ended, so commands sent in this scope get no spans.
-// Suppressing tracing would do that too, but would also silence every other probe.
+// Commands that are sent in an ended scope get no spans, because `add` returns `undefined`. `CLIENT_CONTEXT`
+// uses such a scope instead of suppressing tracing, which would also silence every other probe.
 const endedScope = new RetryScope(ROOT_CONTEXT);
 endedScope.settle(false);
 

@@ -38,9 +38,8 @@ interface CallStart {
 /**
  * Records the span and duration of one gRPC call, on the client or the server.
  *
- * `end` and `fail` never throw, so a probe should call them directly. The probe API's `guard` function, which
- * catches errors in probe code, skips its callback once the probe is disabled. That would leave the span
- * open.
+ * `end` and `fail` never throw, so a probe should call them directly and not through the probe API's `guard`.
+ * `guard` skips its callback once the probe is disabled, which would leave the span open.
  */
 export class GrpcCallRecorder {
   readonly operation: Operation;
@@ -102,7 +101,7 @@ export class GrpcCallRecorder {
     });
   }
 
-  /** Ends a call that has no status, as failed. */
+  /** Ends the call as failed. Use it when there is no gRPC status to pass to `end`. */
   fail(error: unknown): void {
     this.operation.end(error === undefined ? { type: 'aborted' } : { error });
   }

@@ -60,9 +60,8 @@ export class GrpcClientCall {
       metricAttributes,
       attributes: {},
     });
-    // To limit the metric's cardinality, `measuredMethod` returns `_OTHER` once it has seen too many distinct
-    // methods. The recorder has already started the span with the real method name, so this assignment
-    // affects only the metric.
+    // To limit the metric's cardinality, `measuredMethod` returns `_OTHER` for any new method once it has
+    // seen too many. The span keeps the real method name, because the recorder has already started it.
     if (known) metricAttributes['rpc.method'] = instruments.policy.measuredMethod(method);
     return new GrpcClientCall(recorder, hasBaggage);
   }

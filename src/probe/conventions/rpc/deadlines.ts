@@ -8,9 +8,9 @@ const GRPC_TIMEOUT = /^(\d{1,8})([HMSmun])$/;
 const MAX_MARGIN_MS = 50;
 
 /**
- * Whether a client that cancels a call after `elapsedMs` does so because its deadline has passed. The
- * client's timer started before the server received the call, so the cancellation tends to arrive slightly
- * early.
+ * Whether a cancellation that reaches the server `elapsedMs` into a call was caused by the client's deadline.
+ * The client's timer started before the server received the call, so the cancellation tends to arrive
+ * slightly before the server has measured the full timeout.
  */
 export function isAtDeadline(timeoutHeader: unknown, elapsedMs: number): boolean {
   const [, amount, unit = ''] = GRPC_TIMEOUT.exec(String(timeoutHeader)) ?? [];

@@ -115,9 +115,9 @@ export class GrpcServerCall {
   cancel(): void {
     this.#finish((recorder, error) => {
       const expired = isAtDeadline(this.#timeout, performance.now() - this.#startTime);
-      // If a handler's promise rejects, the server never responds, and the client eventually cancels.
-      // `recorder.end` would ignore the handler's error, because `CANCELLED` is not a server failure. Record
-      // the error here, since it explains the cancellation.
+      // If a handler's promise rejects, the server never responds, and the client eventually cancels. Record
+      // the handler's error here, because it explains the cancellation. `recorder.end` would not record it,
+      // because `CANCELLED` does not count as a server failure.
       if (error !== undefined && !expired) recorder.operation.recordException(error);
       recorder.end({ code: statusCode(expired ? 'DEADLINE_EXCEEDED' : 'CANCELLED') }, error);
     });

@@ -56,7 +56,7 @@ export async function openConnection(
 
 async function waitUntilReady(socket: Socket, event: string, signal: AbortSignal): Promise<Socket> {
   try {
-    // The empty listener absorbs errors until the HTTP client takes the socket and adds its own.
+    // An `error` event without a listener would throw, and the HTTP client adds its listener only later.
     socket.on('error', () => {});
     await once(socket, event, { signal });
     return socket;

@@ -42,9 +42,9 @@ const TRANSIENT_CODE =
   /^(ECONNRESET|EPIPE|ETIMEDOUT|EAI_AGAIN|ENETUNREACH|EHOSTUNREACH|ERR_HTTP2_(STREAM|SESSION|GOAWAY|INVALID_SESSION|ERROR).*)$/;
 
 /**
- * The outcome when the process has no free file descriptor. It uses `retry: 'refused'` because such an export
- * is not retried while the process exits. An exiting app will not free a descriptor, so a retry would only
- * delay the exit.
+ * The outcome when the process has no free file descriptor. A retry during exit would only delay the exit,
+ * because an exiting app will not free a descriptor. `retry: 'refused'` allows retries only until the process
+ * starts to exit.
  */
 export const OUT_OF_DESCRIPTORS: Outcome = { failure: NO_FILE_DESCRIPTOR, retry: 'refused' };
 

@@ -12,8 +12,8 @@ const LONGEST_PAUSE_MS = 4000;
  */
 const SHORTEST_PAUSE_MS = 2;
 /**
- * The time that is reserved for the last attempt: pauses end at least this long before the export's timeout.
- * A quarter of the timeout is reserved instead if that is less.
+ * The time before an export's timeout that is reserved for the last attempt. Pauses are shortened to leave
+ * this much time. At most a quarter of the timeout is reserved.
  */
 const LAST_ATTEMPT_MS = 500;
 
@@ -23,8 +23,8 @@ const activePauses = new Set<() => void>();
 let exitDeadline = 0;
 
 /**
- * Called when the process starts to exit. Ends every pause at once. Until the deadline, an export is given up
- * if its next retry would come after the deadline.
+ * Called when the process starts to exit. Ends every pause at once, and sets a deadline `withinMs` from now.
+ * An export that would have to wait past the deadline for its next attempt is given up.
  */
 export function setExitDeadline(withinMs: number): void {
   exitDeadline = performance.now() + withinMs;
@@ -80,7 +80,7 @@ export class Retrier {
    *   connection is refused.
    */
   begin(onStalled: (cause: Failure) => void): Attempts {
-    /** Undefined while the timeout is not running: before the first request, and during a long throttle. */
+    /** Measures the timeout. Undefined before the first request, and while the timeout waits to restart. */
     let clock: AwakeClock | undefined;
     let mayRestartTimeout = true;
     const timeLeft = () => this.#timeoutMs - (clock?.elapsed() ?? 0);

@@ -40,9 +40,8 @@ const CERTAIN = 3;
 function getExportChance(span: SpanState | undefined): number {
   if (!span?.isLocal) return NEVER;
   if (span.isExported !== undefined) return span.isExported ? CERTAIN : NEVER;
-  // A span without a `buffer` is sampled. A span with a `buffer` is not sampled, but is held for tail
-  // sampling (the `sampling.keep` setting), which exports the trace if it fails or is slow. `verdict` is the
-  // decision of tail sampling, and is undefined until that decision is made.
+  // A span without a `buffer` is sampled. Otherwise the span waits in the buffer until tail sampling keeps or
+  // drops its trace, and `buffer.verdict` is undefined until then.
   const { buffer } = span;
   if (!buffer) return LIKELY;
   if (buffer.verdict === 'dropped') return NEVER;

@@ -23,8 +23,9 @@ class Node {
 }
 
 /**
- * The children of a node for one attribute name, keyed by the attribute's value. A node seldom has more than
- * two branches, so its branches are kept in a linked list (`next`) instead of a map.
+ * Holds a node's children for one attribute name, keyed by the attribute's value. A node has one `Branch` for
+ * each attribute name that has followed it. There are few such names, so the branches form a linked list
+ * (`next`) instead of a map.
  */
 interface Branch {
   readonly name: string;

@@ -13,9 +13,7 @@ export const createSslCredentials = undefined as never;
 
 export function registerInstrumentations(): void {}
 
-/**
- * Replaces `ok` of `node:assert`. The SDK has a single assertion, which is not worth loading that module for.
- */
+/** Replaces `ok` of `node:assert`, to avoid loading that module for the SDK's only assertion. */
 export function ok(condition: unknown, message: string): void {
   if (!condition) throw new Error(message);
 }
