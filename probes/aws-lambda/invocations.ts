@@ -107,7 +107,8 @@ export class Invocations {
 
   /**
    * Starts a timer that ends and exports the span shortly before the function's timeout, when Lambda kills
-   * the process. The export does not block, because the handler may still finish in time.
+   * the process. The timer calls `flushSync(0)`, which starts the export without waiting for it, because the
+   * handler may still finish in time.
    */
   #startTimeoutTimer(invocation: Invocation, remainingMs: number): NodeJS.Timeout | undefined {
     if (!(remainingMs > 0 && remainingMs < TIMER_LIMIT_MS)) return undefined;

@@ -19,7 +19,7 @@ export type Probe = LoadedContext<State, typeof options>;
 export interface Call {
   readonly traced: AwsCall;
   /** Returns a replacement for the command's input, or `undefined` to send the input unchanged. */
-  prepare?(input: Data): Data;
+  prepare?(input: Data): Data | undefined;
   /**
    * Reads the output before the app receives it. Returns an error-like object if the output reports a
    * failure.

@@ -1,6 +1,6 @@
 // Wraps `Logger#_emit`, which bunyan calls with the finished record of every enabled log call, also for child
 // loggers. At that point the record is bunyan's own copy, so the probe can add trace fields without changing
-// the app's objects. The serializers have also run, so the probe never sees data that they remove.
+// the app's objects. The serializers have also run, so the fields that they remove are not in the record.
 import { context } from '@opentelemetry/api';
 import { around, defineProbe, LogBridge, logOptions } from 'probewright/probe';
 import { type Fields, hasOtelStream, type Logger, readLine, serializedErrors } from './records.js';

@@ -11,7 +11,7 @@ import { endQuery, watchRows } from './results.js';
 
 interface Query4 extends Query {
   readonly handler: { readonly options?: ClientOptions };
-  /** The queries of `sql.batch`. */
+  /** The queries that the app passed to the library's `batch` method. */
   readonly parts?: readonly Query4[];
   /**
    * Builds the query once and caches the result. The library sends that cached object, so the probe can
@@ -37,7 +37,7 @@ export function traceVersion4(wrap: Wrap, sql: SqlTracing, sample: Query): void 
 function start(sql: SqlTracing, query: Query4): void {
   const { options } = query.handler;
   if (!options) return;
-  // A query from `sql.file` has no text yet, because the file has not been read.
+  // A query from the library's `file` method has no text yet, because the file has not been read.
   const build = (part: Query4) => (part.strings.length > 0 ? tryToBuild(() => part.build()) : undefined);
   const built = build(query);
   const parts = query.parts?.map(build);

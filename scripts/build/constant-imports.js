@@ -37,7 +37,10 @@ function exportConstants(chunk) {
   return exported;
 }
 
-/** Returns a file's code with each constant import copied to a local variable, such as `require_kit$wrap`. */
+/**
+ * Returns a file's code with each constant import copied to a local variable. For example, each use of
+ * `require_chunk.name` becomes the variable `require_chunk$name`.
+ */
 function importConstants({ fileName, code: original }, constants, files) {
   let code = original;
   for (const [statement, variable, path] of original.matchAll(CHUNK_IMPORT)) {

@@ -11,8 +11,8 @@ const STANDARD_BUCKETS = [0.005, 0.01, 0.025, 0.05, 0.075, 0.1, 0.25, 0.5, 0.75,
 export const IGNORES_UNDEFINED: unique symbol = Symbol('ignores undefined attributes');
 
 /**
- * Creates a histogram for durations in seconds. To record how long each `Operation` takes, pass the histogram
- * to the `Operation` constructor as `duration`.
+ * Creates a histogram for durations in seconds. To record the duration of a traced call, pass the histogram
+ * as `duration` to the probe API's `Operation` class, which records it when the call's span ends.
  *
  * @param meter The probe's meter.
  * @param name The metric name, such as `db.client.operation.duration`.

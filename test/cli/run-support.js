@@ -33,13 +33,15 @@ export const startRun = (args, options) =>
   startProgram(process.execPath, [...CACHED_CLI, 'run', ...args], options);
 
 /**
- * Starts `probewright run` on a command that only prints the OTLP endpoint that the CLI listens on, and
- * waits. The test can then post spans to that endpoint.
+ * Starts `probewright run` with a shell command that prints the CLI's OTLP endpoint and then stays alive. The
+ * test can then post spans to that endpoint.
  */
 export async function startIdleRun(flags, options) {
   const run = startRun([...flags, '--', 'sh', '-c', 'echo $OTEL_EXPORTER_OTLP_ENDPOINT; cat'], options);
   const [endpoint] = await run.waitFor('stdout', /^http.*(?=\n)/);
-  /** Resolves to the response's status. Uses `node:http`, which sends large bodies more cheaply than `fetch`. */
+  /**
+   * Resolves to the response's status. Uses `node:http`, which sends large bodies more cheaply than `fetch`.
+   */
   function post(body, { url = `${endpoint}/v1/traces`, headers } = {}) {
     return new Promise((resolve, reject) => {
       request(url, { method: 'POST', headers, agent: false }, (response) => {

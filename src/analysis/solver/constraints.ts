@@ -109,7 +109,7 @@ interface IntrinsicScope {
 /**
  * Applies one kind of intrinsic constraint. An operand is undefined if it is absent, or if it is a value that
  * the analysis does not track, such as a number. In the handlers below, an operand named `target` receives
- * the result and is never undefined.
+ * the result.
  */
 type IntrinsicHandler = (operands: (ValueSet | undefined)[], scope: IntrinsicScope) => void;
 
@@ -239,7 +239,10 @@ const INTRINSICS: Record<Intrinsic, IntrinsicHandler> = {
     onObject(objects, (object) => inherit(object, prototypes));
   },
 
-  /** A type annotation or a cast. */
+  /**
+   * A type annotation or a cast. If no informative value reaches the variable, it gets an instance of the
+   * type.
+   */
   typed([variable, types]) {
     if (variable && types) applyTypeFallback(variable, types);
   },
@@ -358,7 +361,7 @@ export function applyConstraints(context: FunctionContext): void {
 
 /**
  * Analyses a function even if no call of it is found. It may be called in a way that the analysis does not
- * see, so its own calls belong in the graph.
+ * see, so the calls that it makes still belong in the app's call graph.
  */
 function analyseEvenIfUncalled(closure: Closure): void {
   const { solver, unit } = closure;

@@ -104,9 +104,10 @@ function lookUpInherited(object: AbstractObject, name: string, result: ValueSet)
       if (!isLibraryValue(prototype)) lookUp(prototype, name).flowTo(result);
     });
 
-  // One abstract array or class instance represents many run-time objects, and some of those may lack the own
-  // property. So the prototypes of an array or instance are always read. The prototypes of any other object
-  // are read only if its own field is still missing or empty when the solver reaches `PHASE.inheritance`.
+  // The analysis uses one object for all the arrays or class instances that an expression creates, and some
+  // of those may lack the own property. So the prototypes of an array or instance are always read. The
+  // prototypes of any other object are read only if its own field is still missing or empty when the solver
+  // reaches `PHASE.inheritance`.
   const isInstance = object.kind === 'array' || (object.ctor && object.kind === 'object');
   if (isInstance) {
     readPrototypes();
@@ -298,9 +299,9 @@ export function write(object: AbstractObject, name: string, values: ValueSet | u
   }
 
   const target = field(object, isPattern(name) ? ELEMENT : name);
-  // The values stored in a library value reach many unrelated reads. So do the values stored under an unknown
-  // key of a function or a class instance. In both cases, store only the values that can lead to a call:
-  // functions, and objects that hold a function.
+  // Two kinds of store would spread a value to many unrelated reads, which slows the solver: a store in a
+  // library value, and a store under an unknown key of a function or a class instance. The analysis only has
+  // to find calls, so in those cases it stores only functions, and objects that hold a function.
   const storesOnlyFunctions =
     isLibraryValue(object) || (isPattern(name) && (object.kind === 'function' || object.ctor !== undefined));
   if (!storesOnlyFunctions) {

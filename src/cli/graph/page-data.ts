@@ -31,7 +31,10 @@ export interface NodeData {
 
 export interface EntryData {
   readonly label: string;
-  /** Undefined if the `--to` option filtered out this route's handler, but not its middleware. */
+  /**
+   * The entry point's own function. It is undefined if `probewright graph --to <target>` has left it out,
+   * because only the entry point's middleware leads to the target.
+   */
   readonly handler: number | undefined;
   readonly middleware: readonly number[];
 }

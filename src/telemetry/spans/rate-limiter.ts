@@ -39,9 +39,9 @@ export class RateLimiter {
   }
 
   /**
-   * Whether a trace was rejected by the latest call of `take`, or in the second before that call. If so,
-   * fewer traces are exported than the sampling ratio implies, so the sampler must not report the ratio to
-   * the backend.
+   * Whether a trace was rejected by the latest call of `take`, or in the second before that call. The sampler
+   * normally records its ratio in `tracestate`, so that a backend can estimate the total number of traces.
+   * While traces are being rejected that estimate would be too low, so the sampler leaves the ratio out.
    */
   get isLimiting(): boolean {
     return this.#refilledAt - this.#rejectedAt < LIMITING_WINDOW_MS;

@@ -5,7 +5,8 @@ import type { SidebarItem } from './sidebar-items.js';
 
 /**
  * One function in the tree. The call graph can have several nodes for one function, because the function may
- * be analysed separately for each caller. A row merges the nodes that its parent row calls into `nodes`.
+ * be analysed separately for each caller. `nodes` holds those nodes of the function that the parent row
+ * calls.
  */
 export class Row {
   readonly function: AppFunction;

@@ -1,6 +1,6 @@
 import type { OptionSpecs } from '../../../base/options.js';
 
-/** The option declarations that `MessagingTracing` needs. Use them as the probe's `options`. */
+/** The options of a probe for a message queue. If you use `MessagingTracing`, pass them to `defineProbe`. */
 export const messagingOptions = {
   'destination-templates': {
     type: 'string[]',
