@@ -63,11 +63,12 @@ describe('finding the configuration', () => {
 });
 
 describe('`use`', () => {
-  it('loads paths and packages, ESM and CommonJS, with one probe or a list', async () => {
-    const { spans } = await run(() => {}, {
+  let spans;
+  before(async () => {
+    ({ spans } = await run(() => {}, {
       env: { PROBEWRIGHT_PROBES_LISTED_SPAN_NAME: 'from the environment' },
       files: {
-        '.otel.yml': `use: ['@acme/probes', ./plain.cjs, ./compiled]`,
+        '.otel.yml': `use: ['@acme/probes', ./plain.cjs, ./compiled, ./own.mjs]`,
         'node_modules/@acme/probes/package.json': { name: '@acme/probes', exports: { import: './main.mjs' } },
         'node_modules/@acme/probes/main.mjs': announcing(
           'listed',
@@ -75,16 +76,19 @@ describe('`use`', () => {
         ),
         'plain.cjs': announcing('plain', 'module.exports = probe;'),
         'compiled.js': announcing('compiled', 'exports.__esModule = true; exports.default = probe;'),
+        'own.mjs': announcing('fastify'),
       },
-    });
-    assert.deepEqual(names(spans), ['from the environment', 'plain', 'compiled']);
+    }));
   });
 
-  it('lets a probe replace the built-in one of its id', async () => {
-    const { spans } = await run(() => {}, {
-      files: { '.otel.yml': 'use: [./own.mjs]', 'own.mjs': announcing('fastify') },
-    });
-    assert.deepEqual(names(spans), ['fastify']);
+  it('loads paths and packages, ESM and CommonJS, with one probe or a list', () =>
+    assert.deepEqual(
+      names(spans).filter((name) => name !== 'fastify'),
+      ['from the environment', 'plain', 'compiled'],
+    ));
+
+  it('lets a probe replace the built-in one of its id', () => {
+    only(spans, 'fastify');
   });
 
   it('reports each unusable entry by line, and the app and the other probes still start', async () => {

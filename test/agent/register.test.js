@@ -71,32 +71,7 @@ describe('probewright/register', () => {
     );
   });
 
-  it("leaves the app's environment and globals as they were", async () => {
-    const main = () => [
-      Object.keys(process.env).sort(),
-      process.env.OTEL_TRACES_SAMPLER,
-      Object.keys(globalThis),
-    ];
-    const env = { OTEL_TRACES_SAMPLER: 'ALWAYS_ON' };
-    const [traced, bare] = await Promise.all([run(main, { env }), run(main, { env, traced: false })]);
-    assert.deepEqual(traced.value, bare.value);
-  });
-
-  for (const entry of [
-    'lib/node_modules/npm/bin/npm-cli.js',
-    'lib/node_modules/npm/bin/npx-cli.js',
-    'lib/node_modules/yarn/bin/yarn.js',
-    '.yarn/releases/yarn-4.5.0.cjs',
-    'lib/node_modules/pnpm/bin/pnpm.cjs',
-    'lib/node_modules/corepack/dist/corepack.js',
-  ]) {
-    it(`leaves ${entry} alone`, async () => {
-      const { stdout } = await runApp(join(project({ [entry]: HAS_STARTED }), entry));
-      assert.equal(stdout, 'false\n');
-    });
-  }
-
-  it('tells launchers and watchers from the programs that run the app in their own process', async () => {
+  describe('in an app that has started', () => {
     const tools = [
       'node_modules/@nestjs/cli/bin/nest.js',
       'node_modules/.pnpm/nodemon@3.1.0/node_modules/nodemon/bin/nodemon.js',
@@ -117,12 +92,67 @@ describe('probewright/register', () => {
       'packages/turbo/index.js',
     ];
     const entries = [...tools, ...apps];
-    const { value } = await run(
-      ({ input }) => input.filter(globalThis[Symbol.for('probewright.started')].isBystander),
-      { input: entries, files: Object.fromEntries(entries.map((entry) => [entry, ''])) },
-    );
-    assert.deepEqual(value, tools);
+    const report = `require('node:worker_threads').parentPort.postMessage(Symbol.for('probewright.started') in globalThis)`;
+    const env = { OTEL_TRACES_SAMPLER: 'ALWAYS_ON' };
+
+    async function inspect({ Worker, once, input }) {
+      const globals = [
+        Object.keys(process.env).sort(),
+        process.env.OTEL_TRACES_SAMPLER,
+        Object.keys(globalThis),
+      ];
+      const agent = globalThis[Symbol.for('probewright.started')];
+      if (!agent) return { globals };
+      const startedInWorkers = await Promise.all(
+        ['./node_modules/thread-stream/lib/worker.js', './own.js'].map(
+          async (file) => (await once(new Worker(file), 'message'))[0],
+        ),
+      );
+      return { globals, startedInWorkers, skipped: input.filter(agent.isBystander) };
+    }
+
+    let traced;
+    let bare;
+    before(async () => {
+      const options = {
+        env,
+        input: entries,
+        imports: { '{ Worker }': 'node:worker_threads' },
+        files: {
+          ...Object.fromEntries(entries.map((entry) => [entry, ''])),
+          'node_modules/thread-stream/lib/worker.js': report,
+          'own.js': report,
+        },
+      };
+      [traced, bare] = await Promise.all([
+        run(inspect, options),
+        run(inspect, { ...options, traced: false }),
+      ]);
+    });
+
+    it("leaves the app's environment and globals as they were", () =>
+      assert.deepEqual(traced.value.globals, bare.value.globals));
+
+    it('tells launchers and watchers from the programs that run the app in their own process', () =>
+      assert.deepEqual(traced.value.skipped, tools));
+
+    it("leaves a logger's worker thread alone, and starts in the app's own", () =>
+      assert.deepEqual(traced.value.startedInWorkers, [false, true]));
   });
+
+  for (const entry of [
+    'lib/node_modules/npm/bin/npm-cli.js',
+    'lib/node_modules/npm/bin/npx-cli.js',
+    'lib/node_modules/yarn/bin/yarn.js',
+    '.yarn/releases/yarn-4.5.0.cjs',
+    'lib/node_modules/pnpm/bin/pnpm.cjs',
+    'lib/node_modules/corepack/dist/corepack.js',
+  ]) {
+    it(`leaves ${entry} alone`, async () => {
+      const { stdout } = await runApp(join(project({ [entry]: HAS_STARTED }), entry));
+      assert.equal(stdout, 'false\n');
+    });
+  }
 
   it("traces the app that the Nest CLI's entry file starts, and only that", async () => {
     const entry = 'node_modules/@nestjs/cli/bin/nest.js';
@@ -159,23 +189,6 @@ describe('probewright/register', () => {
       },
     );
     assert.equal(only(spans).resource['service.name'], 'started-by-npm');
-  });
-
-  it("leaves a logger's worker thread alone, and starts in the app's own", async () => {
-    const report = `require('node:worker_threads').parentPort.postMessage(Symbol.for('probewright.started') in globalThis)`;
-    const { value } = await run(
-      ({ Worker, once }) =>
-        Promise.all(
-          ['./node_modules/thread-stream/lib/worker.js', './own.js'].map(
-            async (file) => (await once(new Worker(file), 'message'))[0],
-          ),
-        ),
-      {
-        imports: { '{ Worker }': 'node:worker_threads' },
-        files: { 'node_modules/thread-stream/lib/worker.js': report, 'own.js': report },
-      },
-    );
-    assert.deepEqual(value, [false, true]);
   });
 
   it('says in one line that Node is too old, and lets the app run', async () => {

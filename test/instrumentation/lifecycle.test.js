@@ -161,41 +161,6 @@ describe('Instrumentation', () => {
     assert.equal(result.code, 0);
   });
 
-  it('loads a required probe once, shares its state and closes it last', async () => {
-    const { value } = await run(async ({ Instrumentation, defineProbe }) => {
-      const log = [];
-      const probe = (id, more) =>
-        defineProbe({
-          id,
-          load({ required }) {
-            log.push(`load ${id} ${Object.values(required)}`.trim());
-            return `${id}'s state`;
-          },
-          close: () => void log.push(`close ${id}`),
-          ...more,
-        });
-      const shared = probe('shared', { targets: [{ package: 'absent' }] });
-      const instrumentation = new Instrumentation(
-        [probe('by-id', { requires: ['shared'] })(), probe('by-factory', { requires: [shared] })()].reverse(),
-      );
-      await instrumentation.start();
-      const states = instrumentation.status().map(({ id, state }) => `${id} ${state}`);
-      await instrumentation.close();
-      return { log, states };
-    }, byHand());
-    assert.deepEqual(value, {
-      log: [
-        'load shared',
-        "load by-factory shared's state",
-        "load by-id shared's state",
-        'close by-id',
-        'close by-factory',
-        'close shared',
-      ],
-      states: ['by-factory attached', 'by-id attached', 'shared waiting'],
-    });
-  });
-
   it('resolves `requires` whatever the order, and fails a probe whose needs cannot be met', async () => {
     const { value } = await attempt(async ({ Instrumentation, defineProbe }) => {
       const needing = (id, ...requires) => defineProbe({ id, requires });
@@ -267,24 +232,6 @@ describe('Instrumentation', () => {
     ]);
   });
 
-  it('uses the providers that it is given', async () => {
-    const { value } = await run(async ({ Instrumentation, defineProbe }) => {
-      let seen;
-      const named = (kind) => (name) => `${kind} ${name}`;
-      const probe = defineProbe({
-        id: 'own',
-        load: ({ tracer, meter, logger }) => (seen = [tracer, meter, logger]),
-      });
-      await new Instrumentation([probe()], {
-        tracerProvider: { getTracer: named('tracer') },
-        meterProvider: { getMeter: named('meter') },
-        loggerProvider: { getLogger: named('logger') },
-      }).start();
-      return seen;
-    }, byHand());
-    assert.deepEqual(value, ['tracer probewright/own', 'meter probewright/own', 'logger probewright/own']);
-  });
-
   it('runs a probe in one Instrumentation at a time, and again after a close', async () => {
     const result = await attempt(
       async ({ Instrumentation, defineProbe }) => {
@@ -307,13 +254,86 @@ describe('Instrumentation', () => {
     assert.match(warnings(result)[0], /probe "loud" already runs in this process/);
   });
 
-  it('attaches nothing when it is closed while it starts', async () => {
-    const { value } = await run(async ({ Instrumentation, defineProbe }) => {
+  describe('with probes that wrap nothing', () => {
+    async function closedWhileStarting({ Instrumentation, defineProbe }) {
       let loads = 0;
       const instrumentation = new Instrumentation([defineProbe({ id: 'brief', load: () => loads++ })()]);
       await Promise.all([instrumentation.start(), instrumentation.close()]);
       return [loads, instrumentation.status()[0].state];
-    }, byHand());
-    assert.deepEqual(value, [0, 'closed']);
+    }
+
+    async function requiredProbe({ Instrumentation, defineProbe }) {
+      const log = [];
+      const probe = (id, more) =>
+        defineProbe({
+          id,
+          load({ required }) {
+            log.push(`load ${id} ${Object.values(required)}`.trim());
+            return `${id}'s state`;
+          },
+          close: () => void log.push(`close ${id}`),
+          ...more,
+        });
+      const shared = probe('shared', { targets: [{ package: 'absent' }] });
+      const instrumentation = new Instrumentation(
+        [probe('by-id', { requires: ['shared'] })(), probe('by-factory', { requires: [shared] })()].reverse(),
+      );
+      await instrumentation.start();
+      const states = instrumentation.status().map(({ id, state }) => `${id} ${state}`);
+      await instrumentation.close();
+      return { log, states };
+    }
+
+    async function givenProviders({ Instrumentation, defineProbe }) {
+      let seen;
+      const named = (kind) => (name) => `${kind} ${name}`;
+      const probe = defineProbe({
+        id: 'own',
+        load: ({ tracer, meter, logger }) => (seen = [tracer, meter, logger]),
+      });
+      await new Instrumentation([probe()], {
+        tracerProvider: { getTracer: named('tracer') },
+        meterProvider: { getMeter: named('meter') },
+        loggerProvider: { getLogger: named('logger') },
+      }).start();
+      return seen;
+    }
+
+    // The scenarios use different probe ids and print no warnings, so they share one process.
+    let results;
+    before(async () => {
+      const main = `async (tools) => ({
+        closedWhileStarting: await (${closedWhileStarting})(tools),
+        requiredProbe: await (${requiredProbe})(tools),
+        givenProviders: await (${givenProviders})(tools),
+      })`;
+      results = (await run(main, byHand())).value;
+    });
+
+    it('attaches nothing when it is closed while it starts', () => {
+      assert.deepEqual(results.closedWhileStarting, [0, 'closed']);
+    });
+
+    it('loads a required probe once, shares its state and closes it last', () => {
+      assert.deepEqual(results.requiredProbe, {
+        log: [
+          'load shared',
+          "load by-factory shared's state",
+          "load by-id shared's state",
+          'close by-id',
+          'close by-factory',
+          'close shared',
+        ],
+        states: ['by-factory attached', 'by-id attached', 'shared waiting'],
+      });
+    });
+
+    it('uses the providers that it is given', () => {
+      assert.deepEqual(results.givenProviders, [
+        'tracer probewright/own',
+        'meter probewright/own',
+        'logger probewright/own',
+      ]);
+    });
   });
 });

@@ -4,8 +4,11 @@ import { names, runWith, TRACE_ID, traceparent } from './support.js';
 
 const SOON = 'traces: { detach-after: 500ms }\n';
 
-/** A request starts some work immediately, and schedules other work for later. */
-async function deploying({ http, listen, send, sleep, trace, inSpan, input }) {
+/**
+ * A request starts some work immediately, and schedules other work for later. The late work ends with an HTTP
+ * call. `fetch` is expensive to load, so the call uses it only if `input.usesFetch` is set.
+ */
+async function deploying({ http, listen, send, sleep, trace, inSpan, once, input = {} }) {
   const tracer = trace.getTracer('app');
   let work;
   const server = http.createServer((request, response) => {
@@ -16,11 +19,17 @@ async function deploying({ http, listen, send, sleep, trace, inSpan, input }) {
       tracer.startSpan('soon').end();
       await sleep(700);
       await inSpan(tracer, 'later', () => tracer.startSpan('within').end());
-      await fetch(`http://127.0.0.1:${port}/called`);
+      const url = `http://127.0.0.1:${port}/called`;
+      if (input.usesFetch) {
+        await fetch(url);
+      } else {
+        const [reply] = await once(http.get(url, { agent: false }), 'response');
+        await once(reply.resume(), 'end');
+      }
     })();
   });
   const port = await listen(server);
-  await send(port, 'GET /deploy', input);
+  await send(port, 'GET /deploy', input.headers);
   await work;
   server.close();
 }
@@ -34,7 +43,7 @@ describe('traces.detach-after', () => {
     it(`starts a linked trace for work whose parent ended long ago (${format})`, async () => {
       const { spans } = await runWith(SOON, deploying, {
         format,
-        input: { traceparent: traceparent('01'), tracestate: 'a=1' },
+        input: { usesFetch: true, headers: { traceparent: traceparent('01'), tracestate: 'a=1' } },
       });
       const { '/deploy': request, soon, later, within, GET: call, '/called': called } = byName(spans);
       assert.deepEqual([soon.traceId, soon.parentSpanId, soon.links], [TRACE_ID, request.spanId, []]);
