@@ -1,63 +1,105 @@
 import assert from 'node:assert/strict';
 import { run } from '../../support/run.js';
 import { names } from '../../support/spans.js';
-import { assertRoute, eachMajor, serverSpans, spanOf, stepsOf } from './support.js';
+import { assertRoute, eachMajor, PACKAGES, serverSpans, spanOf, stepsOf } from './support.js';
 
-async function shop({ express, fastify, http, Instrumentation, httpProbe, probe, listen, send }) {
-  const set = (values) => instrumentation.configure({ probes: { [probe.id]: values } });
+/**
+ * Takes an Express app and a Fastify app through the life of one Instrumentation. They share a process, to
+ * save time. Each request has the name of its framework as its user agent.
+ */
+async function shop({ express, fastify, http, Instrumentation, listen, send, ...tools }) {
+  const set = (id, values) => instrumentation.configure({ probes: { [id]: values } });
   function show(_request, response) {
     response.send('ok');
   }
-  function pause(_request, _response, next) {
-    set({ enabled: false });
-    next();
-  }
+  const pauseFor = (id) =>
+    function pause(_request, _response, next) {
+      set(id, { enabled: false });
+      next();
+    };
   // An Express app may even be put together before the start.
-  const items = express?.Router().get('/:id', show);
-  const early = express?.()
+  const items = express.Router().get('/:id', show);
+  const expressApp = express()
     .use('/fixed', items)
     .use('/shops/:shop', items)
     .use(/^\/v\d+/, items);
 
-  const instrumentation = new Instrumentation([httpProbe(), probe()]);
+  const instrumentation = new Instrumentation([
+    tools.httpProbe(),
+    tools.expressProbe(),
+    tools.fastifyProbe(),
+  ]);
   await instrumentation.start();
-  const app = early ?? fastify();
-  app.get('/users/:id', show);
-  if (express) app.get('/pause', pause, show);
-  else await app.get('/pause', { preHandler: pause }, show).ready();
-  const server = express ? http.createServer(app) : app.server;
-  const port = await listen(server);
-  const bodies = [];
-  const get = async (path) => bodies.push((await send(port, `GET ${path}`)).body);
+  expressApp.get('/users/:id', show).get('/pause', pauseFor('express'), show);
+  const fastifyApp = fastify().get('/users/:id', show);
+  await fastifyApp.get('/pause', { preHandler: pauseFor('fastify') }, show).ready();
+  const servers = { express: http.createServer(expressApp), fastify: fastifyApp.server };
+  const ports = { express: await listen(servers.express), fastify: await listen(servers.fastify) };
+  const bodies = { express: [], fastify: [] };
+  const get = async (id, path) =>
+    bodies[id].push((await send(ports[id], `GET ${path}`, { 'user-agent': id })).body);
 
-  await get('/users/started');
-  if (express) for (const path of ['/FIXED/1', '/shops/12345/1', '/v12345/1']) await get(path);
-  set({ 'middleware-spans': true });
-  await get('/users/detailed');
-  await get('/pause');
-  await get('/users/disabled');
-  set({ enabled: true });
-  await get('/users/enabled');
+  // These requests precede any call of `configure`, so they show the effect of `start` alone.
+  for (const id in servers) await get(id, '/users/started');
+  for (const path of ['/FIXED/1', '/shops/12345/1', '/v12345/1']) await get('express', path);
+  for (const id in servers) {
+    set(id, { 'middleware-spans': true });
+    await get(id, '/users/detailed');
+    await get(id, '/pause');
+    await get(id, '/users/disabled');
+    set(id, { enabled: true });
+    await get(id, '/users/enabled');
+  }
   await instrumentation.close();
-  await get('/users/closed');
-  server.close();
+  for (const id in servers) {
+    await get(id, '/users/closed');
+    servers[id].close();
+  }
   return bodies;
 }
 
-for (const framework of ['express', 'fastify']) {
+const FRAMEWORKS = ['express', 'fastify'];
+const OFF = { enabled: false };
+
+/** Runs `shop` with one major version of both frameworks. */
+function runShop({ major, options }) {
+  const imports = {
+    express: 'express',
+    fastify: 'fastify',
+    http: 'node:http',
+    '{ Instrumentation }': 'probewright',
+    httpProbe: 'probewright/probes/http',
+    expressProbe: 'probewright/probes/express',
+    fastifyProbe: 'probewright/probes/fastify',
+  };
+  const files = {
+    // The agent provides only the SDK.
+    '.otel.yml': { probes: { http: OFF, express: OFF, fastify: OFF } },
+    'node_modules/express': PACKAGES.express[major],
+    'node_modules/fastify': PACKAGES.fastify[major],
+  };
+  return run(shop, options({ imports, files }));
+}
+
+/** Returns one framework's responses, and all spans except the traces of the other framework's requests. */
+function selectFramework(result, framework) {
+  const other = FRAMEWORKS.find((id) => id !== framework);
+  const otherTraces = serverSpans(result)
+    .filter(({ attributes }) => attributes['user_agent.original'] === other)
+    .map(({ traceId }) => traceId);
+  const spans = result.spans.filter(({ traceId }) => !otherTraces.includes(traceId));
+  return { spans, value: result.value[framework] };
+}
+
+const runsByMajor = {};
+
+for (const framework of FRAMEWORKS) {
   for (const { title, major, options } of eachMajor(framework)) {
     describe(`an Instrumentation started after ${title} was imported`, () => {
       let result;
       before(async () => {
-        const imports = {
-          http: 'node:http',
-          '{ Instrumentation }': 'probewright',
-          httpProbe: 'probewright/probes/http',
-          probe: `probewright/probes/${framework}`,
-        };
-        // The agent provides only the SDK.
-        const config = `probes:\n  http: { enabled: false }\n  ${framework}: { enabled: false }\n`;
-        result = await run(shop, options({ imports, files: { '.otel.yml': config } }));
+        runsByMajor[major] ??= runShop({ major, options });
+        result = selectFramework(await runsByMajor[major], framework);
       });
       const hasHandlerSpan = (line) => names(stepsOf(result, line)).includes('handler show');
 
