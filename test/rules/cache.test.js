@@ -4,7 +4,7 @@ import fs from 'node:fs';
 import { join } from 'node:path';
 import { project } from '../support/project.js';
 import { warnings } from '../support/run.js';
-import { names } from '../support/spans.js';
+import { names, only } from '../support/spans.js';
 import { importSource } from '../support/unit.js';
 import { runFiles as runWithSharedCache } from './support.js';
 
@@ -101,7 +101,9 @@ describe('an app with a directive', () => {
     const cold = await runFiles(files);
     const { folder } = cold;
     const cacheFolder = ownFolderIn(join(folder, 'cache'));
-    const [entry] = fs.readdirSync(cacheFolder).map((name) => join(cacheFolder, name));
+    // The folder also holds the compile cache, whose entries are named `compiled-…`.
+    const rewritten = fs.readdirSync(cacheFolder).filter((name) => !name.startsWith('compiled-'));
+    const entry = join(cacheFolder, only(rewritten));
     const written = fs.readFileSync(entry);
     const warm = await runFiles(files, { folder });
     fs.writeFileSync(entry, 'corrupt');

@@ -121,7 +121,8 @@ describe('On Windows, the rewrite cache', () => {
     };
     assert.equal(await run(), 'parsed');
     const folder = onHost(`${cwd}\\my temp\\probewright-cache`);
-    const entry = join(folder, only(readdirSync(folder)));
+    // The folder may also hold the compile cache, whose entries are named `compiled-…`.
+    const entry = join(folder, only(readdirSync(folder).filter((name) => !name.startsWith('compiled-'))));
     const whole = readFileSync(entry, 'utf8');
     assert.equal(await run(), 'hit');
 
