@@ -15,9 +15,10 @@ const REST = 'JavaScript of Express and Node';
 
 /** By source file, or by the name of what has none. The first that matches counts. */
 const PARTS = {
-  'Wrappers around `emit`, `on` and Express': /^src\/probe\/wrapping\//,
+  'Wrappers around `emit`, `on` and Express':
+    /^src\/(probe\/wrapping\/|instrumentation\/(patches|switchable-wrapper)|base\/(slot|rethrow))/,
   'Carrying the context':
-    /async_local_storage|async_context_frame|async_hooks|context-async-hooks|contexts\.ts|api\/dist\/.*(context|global-utils)/,
+    /async_local_storage|async_context_frame|async_hooks|context-async-hooks|empty-context\.ts|api\/dist\/.*(context|global-utils)/,
   'The duration metric': /sdk-metrics|^src\/telemetry\/sdk\/metrics/,
   'Encoding and handing over': /^src\/telemetry\/(otlp|delivery|spans\/processor)/,
   'The tracer and the span, with sampling and propagation': /@opentelemetry|^src\/telemetry/,
