@@ -1,5 +1,4 @@
-import assert from 'node:assert/strict';
-import { run } from '../support/run.js';
+import { compareRuns, run } from '../support/run.js';
 
 /**
  * Returns a function that runs the app `main` with the agent, and asserts that the output is the same as
@@ -8,12 +7,8 @@ import { run } from '../support/run.js';
  */
 export function compareWithOneUntracedRun(main) {
   let untraced;
-  return async (options) => {
+  return (options) => {
     untraced ??= run(main, { ...options, traced: false });
-    const [traced, bare] = await Promise.all([run(main, options), untraced]);
-    assert.notEqual(bare.stdout, '', 'there is nothing to compare');
-    assert.deepEqual(traced.value, bare.value);
-    assert.equal(traced.stdout, bare.stdout);
-    return traced;
+    return compareRuns(run(main, options), untraced);
   };
 }

@@ -108,8 +108,13 @@ export async function run(main, options) {
 }
 
 /** Like `run`, and asserts that the app prints and returns exactly what it does without the agent. */
-export async function runAndCompare(main, options) {
-  const [traced, bare] = await Promise.all([run(main, options), run(main, { ...options, traced: false })]);
+export function runAndCompare(main, options) {
+  return compareRuns(run(main, options), run(main, { ...options, traced: false }));
+}
+
+/** Awaits two results of `run`, asserts that they have the same output, and returns the traced result. */
+export async function compareRuns(tracedRun, untracedRun) {
+  const [traced, bare] = await Promise.all([tracedRun, untracedRun]);
   assert.notEqual(bare.stdout, '', 'there is nothing to compare');
   assert.deepEqual(traced.value, bare.value);
   assert.equal(traced.stdout, bare.stdout);

@@ -1,6 +1,7 @@
 import fs from 'node:fs';
 import { syncBuiltinESMExports } from 'node:module';
 import sinon from 'sinon';
+import { warnings } from './run.js';
 
 const STDERR = 2;
 
@@ -18,7 +19,7 @@ export function captureStderr() {
     write: undefined,
     warnings() {
       const text = captured.write.args.map(([bytes]) => bytes).join('');
-      return [...text.matchAll(/^\[probewright\] (.*)$/gm)].map(([, line]) => line);
+      return warnings({ stderr: text });
     },
   };
   beforeEach(() => {

@@ -194,7 +194,7 @@ function getOwn<Item>(
  */
 export class LibraryValue extends BaseLibraryValue {
   readonly library: Library;
-  /** The export path, as in `Model.exports`. Undefined for a value that is not an export. */
+  /** The property names that lead to this export, such as `NestFactory.create`. Undefined for other values. */
   readonly path: string | undefined;
   readonly isTracked: boolean;
   readonly #methods: Methods | undefined;

@@ -1,5 +1,4 @@
-import assert from 'node:assert/strict';
-import { run } from '../../support/run.js';
+import { compareRuns, run } from '../../support/run.js';
 
 /**
  * Returns a function that runs the app `main` with tracing, and asserts that the app prints and returns the
@@ -8,12 +7,8 @@ import { run } from '../../support/run.js';
  */
 export function createComparedRunner(main, options) {
   let untraced;
-  return async (overrides) => {
+  return (overrides) => {
     untraced ??= run(main, { ...options, format: 'cjs', traced: false });
-    const [traced, bare] = await Promise.all([run(main, { ...options, ...overrides }), untraced]);
-    assert.notEqual(bare.stdout, '', 'there is nothing to compare');
-    assert.deepEqual(traced.value, bare.value);
-    assert.equal(traced.stdout, bare.stdout);
-    return traced;
+    return compareRuns(run(main, { ...options, ...overrides }), untraced);
   };
 }
