@@ -33,8 +33,9 @@ export function jsonSchema(manifests: readonly Manifest[]): object {
       meta: mapping(metaSpecs),
       use: { ...value(useSpec), items: { anyOf: [{ type: 'string' }, USE_WITH_OPTIONS] } },
       sampling: sampling(),
-      traces: mapping({ 'detach-after': traceSpecs.detachAfter }),
+      traces: mapping({ 'detach-after': traceSpecs.detachAfter, 'code-origin': traceSpecs.codeOrigin }),
       errors: mapping({ messages: traceSpecs.errorMessages }),
+      profiling: mapping({ enabled: traceSpecs.profilingEnabled, 'blocked-after': traceSpecs.blockedAfter }),
       probes: { type: ['object', 'null'], properties: Object.fromEntries(probes) },
       instrumentation: {
         description: 'Instrumentation rules, by name.',

@@ -45,8 +45,9 @@ export interface KnownIds {
   readonly manifests: readonly Manifest[];
   readonly ruleIds: readonly string[];
   /**
-   * Whether the `sampling`, `traces` and `errors` sections are allowed. They are not allowed if the app sets
-   * up its own OpenTelemetry SDK and runs the probes through Probewright's `Instrumentation` class.
+   * Whether the `sampling`, `traces`, `errors` and `profiling` sections are allowed. They are not allowed if
+   * the app sets up its own OpenTelemetry SDK and runs the probes through Probewright's `Instrumentation`
+   * class.
    */
   readonly hasSampling: boolean;
 }

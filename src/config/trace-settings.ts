@@ -1,11 +1,11 @@
-// Reads the `sampling`, `traces` and `errors` sections of the configuration.
+// Reads the `sampling`, `traces`, `errors` and `profiling` sections of the configuration.
 import { MESSAGE_MODES, type MessageMode } from '../redaction/state.js';
 import type { Environment } from './environment.js';
 import { readSamplingRules, type SamplingRule } from './sampling-rules.js';
 import { knownEntries, type Report, readValue, type Spec, type Values } from './values.js';
 
 /**
- * The three sections as a flat object, so that each value can be overridden separately. Do not rename the
+ * The four sections as a flat object, so that each value can be overridden separately. Do not rename the
  * fields: the bundler plugin embeds this object in bundles, which another version of the agent may read.
  */
 export interface TraceSettings {
@@ -15,7 +15,10 @@ export interface TraceSettings {
   readonly keepErrors?: boolean | undefined;
   readonly keepSlowerThan?: string | 0 | undefined;
   readonly detachAfter?: string | 0 | undefined;
+  readonly codeOrigin?: boolean | undefined;
   readonly errorMessages?: MessageMode | undefined;
+  readonly profilingEnabled?: boolean | undefined;
+  readonly blockedAfter?: string | 0 | undefined;
 }
 
 export const traceSpecs = {
@@ -47,12 +50,27 @@ export const traceSpecs = {
     description:
       'A span starts a new trace if its parent ended more than this duration ago. 0 disables this.',
   },
+  codeOrigin: {
+    type: 'boolean',
+    default: false,
+    description: "Adds the app's calling file and line to client and producer spans.",
+  },
   errorMessages: {
     type: 'string',
     values: MESSAGE_MODES,
     default: 'safe',
     description:
       "How error messages are exported: `safe` redacts the data in libraries' messages, `full` exports all messages unredacted, and `none` exports no messages.",
+  },
+  profilingEnabled: {
+    type: 'boolean',
+    default: false,
+    description: 'Exports CPU samples as OTLP profiles, each linked to the span that was active.',
+  },
+  blockedAfter: {
+    type: 'duration',
+    description:
+      'Reports an event loop that is blocked for longer than this duration, such as 200ms. 0 disables this.',
   },
 } as const satisfies Partial<Record<keyof TraceSettings, Spec>>;
 
@@ -64,16 +82,19 @@ export const TRACE_KEYS: Readonly<Record<keyof TraceSettings, string>> = {
   keepErrors: 'sampling.keep.errors',
   keepSlowerThan: 'sampling.keep.slower-than',
   detachAfter: 'traces.detach-after',
+  codeOrigin: 'traces.code-origin',
   errorMessages: 'errors.messages',
+  profilingEnabled: 'profiling.enabled',
+  blockedAfter: 'profiling.blocked-after',
 };
 export const TRACE_FIELDS = Object.keys(TRACE_KEYS) as (keyof TraceSettings)[];
-export const TRACE_SECTIONS = ['sampling', 'traces', 'errors'];
+export const TRACE_SECTIONS = ['sampling', 'traces', 'errors', 'profiling'];
 
 const pathOf = (field: string): string[] => TRACE_KEYS[field as keyof TraceSettings].split('.');
 
 /**
- * Validates the `sampling`, `traces` and `errors` sections, and returns their valid values. The sections come
- * from a configuration file or from settings passed in code.
+ * Validates the sections in `TRACE_SECTIONS`, and returns their valid values. The sections come from a
+ * configuration file or from settings passed in code.
  */
 export function readTraceSettings(sections: Values, report: Report): TraceSettings {
   const settings: Values = {};

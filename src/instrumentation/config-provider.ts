@@ -30,16 +30,28 @@ export interface InstrumentationConfig {
       readonly 'slower-than'?: string | 0 | undefined;
     };
   };
-  /**
-   * A span whose parent ended longer ago than `detach-after` starts a new trace. The default is `'30s'`, and
-   * 0 turns this off. Available only under `probewright/register`.
-   */
-  readonly traces?: { readonly 'detach-after'?: string | 0 | undefined };
+  /** How spans are recorded. Available only under `probewright/register`. */
+  readonly traces?: {
+    /**
+     * A span whose parent ended longer ago than this duration starts a new trace. The default is `'30s'`, and
+     * 0 turns this off.
+     */
+    readonly 'detach-after'?: string | 0 | undefined;
+    /** Adds the app's calling file and line to client and producer spans. The default is false. */
+    readonly 'code-origin'?: boolean | undefined;
+  };
   /**
    * How error messages are exported: redacted (`'safe'`, the default), in full, or not at all. Available only
    * under `probewright/register`.
    */
   readonly errors?: { readonly messages?: 'safe' | 'full' | 'none' | undefined };
+  /** CPU profiling and blocked-loop detection. Available only under `probewright/register`. */
+  readonly profiling?: {
+    /** Exports CPU samples as OTLP profiles, each linked to the span that was active. The default is false. */
+    readonly enabled?: boolean | undefined;
+    /** Reports an event loop that is blocked for longer than this, such as `'200ms'`. 0 turns this off. */
+    readonly 'blocked-after'?: string | 0 | undefined;
+  };
 }
 
 /**

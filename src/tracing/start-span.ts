@@ -16,6 +16,11 @@ export interface SpanStart {
   readonly attributes?: Attributes | (() => Attributes) | undefined;
   readonly metricAttributes?: Attributes | undefined;
   readonly samplingAttribute?: SamplingAttribute | undefined;
+  /**
+   * Marks a span that reports an incident, such as a crash. The agent's tracer exports such a span whatever
+   * the sampler would decide, and keeps it in its parent's trace however long ago the parent ended.
+   */
+  readonly isIncident?: boolean | undefined;
 }
 
 /**

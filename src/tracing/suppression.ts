@@ -19,3 +19,7 @@ export function suppress(context: Context): Context {
 export function isSuppressed(context: Context): boolean {
   return context.getValue(SUPPRESSED) === true;
 }
+
+export function unsuppress(context: Context): Context {
+  return context.deleteValue(SUPPRESSED);
+}

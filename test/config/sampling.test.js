@@ -14,11 +14,15 @@ const WHOLE = `sampling:
   keep: { errors: true, slower-than: 500ms }
 traces:
   detach-after: 0
+  code-origin: true
 errors:
   messages: none
+profiling:
+  enabled: true
+  blocked-after: 200ms
 `;
 
-describe('the sections sampling, traces and errors', () => {
+describe('the sections sampling, traces, errors and profiling', () => {
   it('are read whole, and fit the JSON Schema', () => {
     const { traces, warnings } = readConfig(WHOLE, {}, { traces: true });
     assert.deepEqual(warnings, []);
@@ -37,7 +41,10 @@ describe('the sections sampling, traces and errors', () => {
       keepErrors: true,
       keepSlowerThan: '500ms',
       detachAfter: 0,
+      codeOrigin: true,
       errorMessages: 'none',
+      profilingEnabled: true,
+      blockedAfter: '200ms',
     });
     assert.ok(isValid(parse(WHOLE)));
   });

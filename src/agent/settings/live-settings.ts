@@ -2,6 +2,7 @@ import { warn } from '../../base/diag.js';
 import type { ResolvedSettings } from '../../config/configuration.js';
 import { mergeLayers, type Settings } from '../../config/settings.js';
 import { TRACE_FIELDS, TRACE_KEYS, type TraceSettings } from '../../config/trace-settings.js';
+import { applyDiagnosticsSettings } from '../../diagnostics/settings.js';
 import type { ProbeManager } from '../../instrumentation/manager.js';
 import { explainIgnoredSetting } from '../../telemetry/setup/start.js';
 import { setTraceSettings } from '../../telemetry/spans/policy.js';
@@ -65,6 +66,7 @@ export class LiveSettings {
     const settings = this.#merged();
     this.#manager.replaceSettings(settings);
     setTraceSettings(settings);
+    applyDiagnosticsSettings(settings);
     const hasChanged = (field: keyof TraceSettings) =>
       JSON.stringify(settings[field]) !== JSON.stringify(this.#applied[field]);
     const ignored = TRACE_FIELDS.filter((field) => hasChanged(field) && explainIgnoredSetting(field));

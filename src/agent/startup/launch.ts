@@ -5,6 +5,7 @@ import { VERSION } from '../../base/version.js';
 import type { App } from '../../config/app.js';
 import { Configuration } from '../../config/configuration.js';
 import { mergeTraceSettings, type TraceSettings } from '../../config/trace-settings.js';
+import { applyDiagnosticsSettings } from '../../diagnostics/settings.js';
 import type { ProbeManager } from '../../instrumentation/manager.js';
 import { getTelemetry } from '../../instrumentation/providers.js';
 import type { RuleOwner } from '../../rules/live-rule.js';
@@ -58,7 +59,8 @@ export function launch(app: App, bundled?: TraceSettings): Launch | undefined {
   const configuration = isSdkDisabled() ? undefined : new Configuration(app.folder, process.env, report);
   // Apply the sampling settings before the probes load. The extra probe modules that `.otel.yml` lists under
   // `use` may create spans as they load.
-  setTraceSettings(mergeTraceSettings([bundled ?? {}, ...(configuration?.traces ?? [])]));
+  const traceSettings = mergeTraceSettings([bundled ?? {}, ...(configuration?.traces ?? [])]);
+  setTraceSettings(traceSettings);
   const timingsFolder = bundled ? undefined : process.env[TIMINGS_VARIABLE];
   const timing = timingsFolder
     ? (require('#dist/timing') as typeof Timing).startTiming(timingsFolder, app.folder)
@@ -69,6 +71,9 @@ export function launch(app: App, bundled?: TraceSettings): Launch | undefined {
   debug(
     `version ${VERSION} on Node ${process.versions.node}, for the app in ${app.folder}, with ${file ?? 'no .otel.yml'}`,
   );
+
+  // Starting V8's profiler takes longer the more code has been loaded, so start it before the probes load.
+  applyDiagnosticsSettings(traceSettings);
 
   ruleRegistry.appFolder = app.folder;
   ruleRegistry.rewriting = configuration.rewriting;

@@ -7,6 +7,7 @@ import type { TraceSettings } from '../../config/trace-settings.js';
 import { endOperationsAtExit } from '../../tracing/open-operations.js';
 import type * as Tree from '../../view/tree.js';
 import { exportWorkerSupervisor } from '../delivery/components.js';
+import { drainListeners } from '../delivery/drain-listeners.js';
 import { deliverBeforeExit } from '../delivery/exit-delivery.js';
 import { installFlusher } from '../delivery/flush.js';
 import { withFinalFlush } from '../delivery/losses.js';
@@ -33,6 +34,14 @@ import { hasEarlierSdk, registeredProviders, registerOwnSdk } from './registry.j
  */
 const CATCH_SIGNALS_AFTER_MS = 1000;
 
+const SAMPLING_SETTINGS: readonly (keyof TraceSettings)[] = [
+  'samplingRatio',
+  'samplingRules',
+  'maxPerSecond',
+  'keepErrors',
+  'keepSlowerThan',
+];
+
 let hasOwnSdk = false;
 /**
  * Set once `createSampler` below has run. `named` is the sampler that OTEL_TRACES_SAMPLER selects, if any.
@@ -46,7 +55,7 @@ let ownSampler: { readonly named: string | undefined } | undefined;
 export function explainIgnoredSetting(setting: keyof TraceSettings): string | undefined {
   if (setting === 'errorMessages') return undefined;
   if (!hasOwnSdk) return 'the app has started an SDK of its own';
-  if (setting === 'detachAfter' || !registeredProviders().traces) return undefined;
+  if (!SAMPLING_SETTINGS.includes(setting) || !registeredProviders().traces) return undefined;
   if (!ownSampler) return 'OTEL_CONFIG_FILE names a sampler';
   const isReplaced =
     setting === 'samplingRatio' || setting === 'samplingRules' || ownSampler.named === 'always_off';
@@ -106,6 +115,7 @@ export function startTelemetry(app: App, observer?: SpanProcessor): boolean {
    */
   function drain(): void {
     try {
+      for (const listener of drainListeners) listener();
       for (const processor of [...trees, observer]) void processor?.forceFlush();
       for (const queue of queues) queue.reportOverflow();
       for (const queue of queues) queue.sendAll();

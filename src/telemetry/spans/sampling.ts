@@ -91,6 +91,13 @@ export class PolicySampler {
   }
 }
 
+/** Returns the decision for a span that reports an incident, which is exported even in an unsampled trace. */
+export function sampleIncident(parent: SpanState | undefined): PolicyResult {
+  if (!parent || parent.traceFlags & TraceFlags.SAMPLED) return SAMPLED;
+  // The span was not chosen at random, so backends must not extrapolate from the parent's threshold.
+  return { ...SAMPLED, traceState: withoutThreshold(parent.traceState) };
+}
+
 /** Returns the ratio of the first entry of `sampling.rules` that matches the span, if any. */
 function findRuleRatio(request: SamplingRequest): number | undefined {
   const { rules } = policy;

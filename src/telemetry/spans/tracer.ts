@@ -27,7 +27,7 @@ import { isSuppressed } from '../../tracing/suppression.js';
 import { currentClock } from './clock.js';
 import { NonRecordingSpan } from './non-recording-span.js';
 import { policy } from './policy.js';
-import { type PolicyResult, PolicySampler } from './sampling.js';
+import { type PolicyResult, PolicySampler, sampleIncident } from './sampling.js';
 import { SamplingRequest } from './sampling-request.js';
 import { cleanLink, RecordingSpan, type SpanEnvironment } from './span.js';
 import { SpanState } from './span-state.js';
@@ -92,18 +92,17 @@ export class Tracer implements ApiTracer, OperationTracer {
     const parent = SpanState.of(trace.getSpan(parentContext));
     // If the parent ended longer ago than the `traces.detach-after` setting allows, a collector has probably
     // stopped waiting for more spans of that trace. Start a new trace, with a link to the parent.
-    if (parent?.endedAt !== undefined && now - parent.endedAt > policy.detachAfterMs) {
+    if (parent?.endedAt !== undefined && now - parent.endedAt > policy.detachAfterMs && !start.isIncident) {
       const links = [...(start.links ?? []), { context: parent.spanContext() }];
       return this.start({ ...start, links }, trace.deleteSpan(parentContext), startTime);
     }
 
-    const { environment, sampler } = this;
+    const { environment } = this;
     const clock = parent?.clock ?? currentClock(now);
     const state = SpanState.create(parent, clock);
     const links = start.links ? this.cleanLinks(start.links) : undefined;
     const request = new SamplingRequest(start, state, parent, parentContext, links);
-    const result: PolicyResult =
-      sampler instanceof PolicySampler ? sampler.sample(request) : request.callSampler(sampler);
+    const result = start.isIncident ? sampleIncident(parent) : this.sample(request);
     const sampledFlag = result.decision === SamplingDecision.RECORD_AND_SAMPLED ? TraceFlags.SAMPLED : 0;
     const randomFlag = (parent?.traceFlags ?? 0) & RANDOM_FLAG;
     state.setSampling(sampledFlag | randomFlag, result.traceState ?? parent?.traceState);
@@ -125,6 +124,11 @@ export class Tracer implements ApiTracer, OperationTracer {
     }
     environment.processor.onStart(span, parentContext);
     return span;
+  }
+
+  private sample(request: SamplingRequest): PolicyResult {
+    const { sampler } = this;
+    return sampler instanceof PolicySampler ? sampler.sample(request) : request.callSampler(sampler);
   }
 
   private cleanLinks(links: readonly Link[]): Link[] {

@@ -1,0 +1,1 @@
+export function setBlockedAfter(_thresholdMs: number): void {}

@@ -1,0 +1,1 @@
+export function setCodeOrigin(_isEnabled: boolean): void {}

@@ -1,0 +1,1 @@
+export function setProfiling(_isEnabled: boolean): void {}
