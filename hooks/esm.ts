@@ -15,6 +15,7 @@ import type * as Iitm from 'import-in-the-middle';
 import { supportsSyncHooks } from 'import-in-the-middle/supports-sync-hooks.mjs';
 import { reportFile } from './commonjs.js';
 import { createWrappingHooks, isSelected, shouldWrap, type WrappingHooks } from './esm-wrapper.js';
+import { inlineMaps, rememberInlineMap } from './inline-maps.js';
 import type { FromLoaderThread, ToLoaderThread } from './loader-thread.js';
 import type { LoadedModule } from './modules.js';
 import { builtInModule, commonJsModule, esModule } from './registry.js';
@@ -121,6 +122,7 @@ function hookOffThread(sink: Sink): EsmHooks {
   const { port1, port2 } = new MessageChannel();
   const receive = (message: FromLoaderThread) => {
     if ('report' in message) return sink.onReport(message.report);
+    if ('code' in message) return rememberInlineMap(message.path, message.code);
     sink.safely(() => {
       if ('error' in message) throw new Error(message.error);
       const location = locate(message.path);
@@ -133,6 +135,7 @@ function hookOffThread(sink: Sink): EsmHooks {
     }
   };
   port1.on('message', receive).unref();
+  inlineMaps.receivePending = drain;
   Module.register(pathToFileURL(require.resolve('#dist/loader-thread')), {
     data: { port: port2 },
     transferList: [port2],

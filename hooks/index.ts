@@ -5,6 +5,7 @@ import { BundledModules } from './bundles.js';
 import { reportLoadedBuiltIns, reportLoadedCommonJs } from './commonjs.js';
 import { reportLoadedEsModules } from './earlier-imports.js';
 import { type EsmHooks, hookEsm } from './esm.js';
+import { rememberInlineMap } from './inline-maps.js';
 import type { LoadedModule } from './modules.js';
 import type { PackageCopy } from './packages.js';
 import { permanentModules } from './registry.js';
@@ -60,7 +61,7 @@ function reportError(error: unknown): void {
 
 const sink = {
   watches: [] as readonly Watch[],
-  transformer: new Transformer((report) => onReport(report), reportError),
+  transformer: new Transformer((report) => onReport(report), reportError, rememberInlineMap),
   onReport: (report): void => sink.safely(() => onReport(report)),
   onPackage: ({ copy }) => notifyListeners((listener) => listener.onPackage(copy)),
   onModule: (module, late) => notifyListeners((listener) => listener.onModule(module, late)),

@@ -16,9 +16,10 @@ export interface ToLoaderThread {
 
 /**
  * A message to the app's thread: the `path` of a resolved file of a watched package, the source transform's
- * `report` on a file, or an `error` that the transform threw.
+ * `report` on a file, an `error` that the transform threw, or the `code` of a file with an inline source map.
  */
-export type FromLoaderThread = { path: string } | { report: unknown } | { error: string };
+export type FromLoaderThread =
+  { path: string } | { path: string; code: string } | { report: unknown } | { error: string };
 
 let hooks: WrappingHooks | undefined;
 let port: MessagePort;
@@ -28,6 +29,7 @@ const post = (message: FromLoaderThread): void => port.postMessage(message);
 const transformer = new Transformer(
   (report) => post({ report }),
   (error) => post({ error: String(error) }),
+  (path, code) => post({ path, code }),
 );
 
 function applyConfig(config: ToLoaderThread): void {

@@ -2,6 +2,7 @@
 // the functions that the user has selected.
 import type { LoadFnOutput } from 'node:module';
 import { fileURLToPath } from 'node:url';
+import { endsWithInlineMap } from './inline-maps.js';
 
 /**
  * Called with a file's source before the file runs. Returns `undefined` to ignore the file, or an object
@@ -29,12 +30,18 @@ const TYPESCRIPT_FILE = /\.c?tsx?$/;
 export class Transformer {
   readonly #onReport: (report: unknown) => void;
   readonly #onError: (error: unknown) => void;
+  readonly #onInlineMap: (path: string, code: string) => void;
   #spec: TransformSpec | undefined;
   #transform: Transform | undefined;
   /** Prevents recursion: the transform lazily requires its own files, which pass through the same hooks. */
   #isBusy = false;
 
-  constructor(onReport: (report: unknown) => void, onError: (error: unknown) => void) {
+  constructor(
+    onReport: (report: unknown) => void,
+    onError: (error: unknown) => void,
+    onInlineMap: (path: string, code: string) => void,
+  ) {
+    this.#onInlineMap = onInlineMap;
     this.#onReport = onReport;
     this.#onError = onError;
   }
@@ -49,6 +56,12 @@ export class Transformer {
   }
 
   apply<Source extends string | ArrayBufferView>(path: string, source: Source): Source | string {
+    const output = this.#transformSource(path, source);
+    if (typeof output === 'string' && endsWithInlineMap(output)) this.#onInlineMap(path, output);
+    return output;
+  }
+
+  #transformSource<Source extends string | ArrayBufferView>(path: string, source: Source): Source | string {
     if (!this.#spec || this.#isBusy) return source;
     this.#isBusy = true;
     try {
@@ -71,9 +84,11 @@ export class Transformer {
   afterLoad(url: string, loaded: LoadFnOutput): LoadFnOutput {
     const { source, format } = loaded;
     const isImportWrapper = url.includes('iitm=');
-    if (!this.#spec || NOT_CODE.has(format) || !url.startsWith('file:') || isImportWrapper) return loaded;
+    if (NOT_CODE.has(format) || !url.startsWith('file:') || isImportWrapper) return loaded;
     if (source == null) {
-      return TYPESCRIPT_FILE.test(url) ? this.#transformOnAssignment(fileURLToPath(url), loaded) : loaded;
+      return this.#spec && TYPESCRIPT_FILE.test(url)
+        ? this.#transformOnAssignment(fileURLToPath(url), loaded)
+        : loaded;
     }
     const input = typeof source === 'string' || ArrayBuffer.isView(source) ? source : new Uint8Array(source);
     const output = this.apply(fileURLToPath(url), input);

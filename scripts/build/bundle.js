@@ -23,6 +23,7 @@ const MAIN_THREAD = {
   resolve: 'src/agent/loading/resolve.ts',
   'yaml-file': 'src/config/yaml-file.ts',
   'json-schema': 'src/config/json-schema.ts',
+  'source-maps': 'src/source-maps/index.ts',
   'rule-runtime': 'src/rules/runtime/site.ts',
   bridge: 'src/instrumentation/bridge/probe.ts',
   watch: 'src/agent/settings/watch.ts',
@@ -152,7 +153,7 @@ const readJson = (path) => JSON.parse(readFileSync(path, 'utf8'));
  * share cached results.
  */
 function rewriterHash() {
-  const sources = ['src/rules', 'src/analysis'].flatMap((folder) =>
+  const sources = ['src/rules', 'src/source-maps', 'src/analysis'].flatMap((folder) =>
     readdirSync(folder, { recursive: true }).flatMap((file) =>
       file.endsWith('.ts') ? `${folder}/${file}` : [],
     ),

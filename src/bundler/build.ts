@@ -10,7 +10,7 @@ import { type Inspection, inspect } from '../inspection/inspect.js';
 import { locatePackage } from '../inspection/installed.js';
 import { createProjectTransform } from '../inspection/sources.js';
 import type { FileReport } from '../rules/protocol.js';
-import { findSourceMapUrl, readSourceMap, withoutMap } from '../rules/source-maps.js';
+import { findSourceMapUrl, readSourceMap, withoutMap } from '../source-maps/files.js';
 import { editModule } from './module-edits.js';
 import { findSpecifiers } from './specifiers.js';
 import { BuildSummary } from './summary.js';

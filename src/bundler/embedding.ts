@@ -12,7 +12,7 @@ import type { EmbeddedFiles } from './embedded-loader.js';
  * are included anyway, because the configuration may enable them at run time.
  */
 const CORE_ENTRIES = [
-  ...['in-bundle', 'api', 'manifests', 'rule-runtime', 'yaml-file', 'watch', 'tree'],
+  ...['in-bundle', 'api', 'manifests', 'rule-runtime', 'source-maps', 'yaml-file', 'watch', 'tree'],
   ...['export-worker', 'from-file', 'config-file', 'composite-sampler', 'exporter-prometheus'],
   ...['crash', 'profiler', 'blocked-loop', 'code-origin'],
   ...['propagator-jaeger', 'propagator-ottrace', 'propagator-xray'],

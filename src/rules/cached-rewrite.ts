@@ -5,8 +5,10 @@
 // This module checks size limits, collects source maps and consults the cache. It is loaded with the first
 // file that a rule may match. The rewriter and its parser load only on a cache miss.
 import { basename } from 'node:path';
+import { getFreeHeapBytes, HEAP_PER_CHARACTER } from '../base/free-heap.js';
+import { findSourceMapUrl, readSourceMap, resolveSource } from '../source-maps/files.js';
 import { SourceCache } from './cache.js';
-import { getFreeHeapBytes, HEAP_PER_CHARACTER } from './free-heap.js';
+import { findOriginalSources } from './original-sources.js';
 import { directiveNames } from './pointcuts.js';
 import {
   type AheadOfTimeOptions,
@@ -16,7 +18,6 @@ import {
   type Rewritten,
 } from './protocol.js';
 import type * as Rewriter from './rewriter/rewrite.js';
-import { findOriginalSources, findSourceMapUrl, readSourceMap, resolveSource } from './source-maps.js';
 
 /** Larger files are not rewritten, because parsing them would take too much time and heap. */
 const MAX_MEGABYTES = 16;

@@ -11,6 +11,7 @@ import { sep } from 'node:path';
 import type { Transform } from '../../hooks/transform.js';
 import type * as Cached from './cached-rewrite.js';
 import type * as Files from './files.js';
+import { findOriginalSources } from './original-sources.js';
 import {
   directiveNames,
   getLeaves,
@@ -28,7 +29,6 @@ import {
   REWRITTEN_MARKER,
   type TransformSettings,
 } from './protocol.js';
-import { findOriginalSources } from './source-maps.js';
 
 const NODE_MODULES = `${sep}node_modules${sep}`;
 

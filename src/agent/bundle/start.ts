@@ -17,6 +17,7 @@ import { ProbeManager } from '../../instrumentation/manager.js';
 import type { Manifest } from '../../probe/define.js';
 import { getExportedFunction } from '../../rules/exported-function.js';
 import { ruleRegistry } from '../../rules/registry.js';
+import { markConcealed } from '../../source-maps/concealed-flag.js';
 import { builtInProbes } from '../loading/built-ins.js';
 import { readUsedExports } from '../loading/used-exports.js';
 import { isUnsafeSnapshot } from '../preload/startup-snapshot.js';
@@ -80,6 +81,7 @@ export interface BundleAgent {
 
 /** Starts an agent unless this thread already has one. Returns `undefined` if tracing is off. */
 export function startInBundle(data: BuildData): BundleAgent | undefined {
+  if (data.isConcealed) markConcealed();
   if (!(STARTED in globalThis)) {
     Object.defineProperty(globalThis, STARTED, { value: {} });
     if (!isUnsafeSnapshot((reason) => warn(`${reason}; the app runs untraced`))) start(data);

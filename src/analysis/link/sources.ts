@@ -2,8 +2,8 @@
 // the call-graph analysis needs (see `../summary/format.ts`). Summaries are cached on disk.
 import { existsSync, readFileSync, statSync } from 'node:fs';
 import { basename, dirname, extname, join, relative, sep } from 'node:path';
+import { getFreeHeapBytes, HEAP_PER_CHARACTER } from '../../base/free-heap.js';
 import { SourceCache } from '../../rules/cache.js';
-import { getFreeHeapBytes, HEAP_PER_CHARACTER } from '../../rules/free-heap.js';
 import { MAX_FILE_MEGABYTES, MINIFIED_FILE_LENGTH, MINIFIED_LINE_LENGTH } from '../limits.js';
 import type { Sources } from '../solver/modules.js';
 import type { SourceFile } from '../solver/values.js';

@@ -7,9 +7,10 @@ import { dirname, join, sep } from 'node:path';
 import { findCompiledPath } from '../../analysis/link/compiled-path.js';
 import { ProjectConfigs } from '../../analysis/link/configs.js';
 import type { Inspection } from '../../inspection/inspect.js';
+import { findOriginalSources } from '../../rules/original-sources.js';
 import { directiveNames } from '../../rules/pointcuts.js';
 import { type FileReport, REWRITTEN_MARKER } from '../../rules/protocol.js';
-import { findOriginalSources, findSourceMapUrl } from '../../rules/source-maps.js';
+import { findSourceMapUrl } from '../../source-maps/files.js';
 import type { Finding } from './findings.js';
 
 const TYPESCRIPT = /\.([cm]?)tsx?$/;

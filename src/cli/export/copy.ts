@@ -7,7 +7,7 @@ import type { Inspection } from '../../inspection/inspect.js';
 import { findModuleType } from '../../inspection/installed.js';
 import { createProjectTransform, formatProblems } from '../../inspection/sources.js';
 import type { SiteEntry } from '../../rules/protocol.js';
-import { withoutMap } from '../../rules/source-maps.js';
+import { withoutMap } from '../../source-maps/files.js';
 import { relativePosixPath } from '../project/paths.js';
 import { AdviceModules } from './advice.js';
 import { readInput } from './input.js';

@@ -11,6 +11,7 @@ import type { Inspection } from '../../inspection/inspect.js';
 import { REWRITTEN_MARKER } from '../../rules/protocol.js';
 import { splitReference } from '../../rules/references.js';
 import type { ExportedRule } from '../../rules/runtime/standalone.js';
+import { CONCEALED_KEY } from '../../source-maps/concealed-flag.js';
 import type { AdviceModules } from './advice.js';
 import { escapeForUrl, RULES_FILE, RUNTIME_FILE, relativeSpecifier } from './layout.js';
 
@@ -64,8 +65,12 @@ export function generateRulesFile(
     );
     return `  ${key}: { require: () => require(${path}), import: () => import(${url}) },\n`;
   });
+  // An agent that runs beside a concealed copy must not follow source maps to the original names.
+  const flag = concealer
+    ? `require('node:worker_threads').setEnvironmentData('${CONCEALED_KEY}', true);\n`
+    : '';
   return `${HEADER}'use strict';
-const rules = ${JSON.stringify(table, null, 2)};
+${flag}const rules = ${JSON.stringify(table, null, 2)};
 const modules = {\n${modules.join('')}};
 exports.sitesOf = require('${relativeSpecifier(RULES_FILE, RUNTIME_FILE)}').link(rules, modules);
 `;

@@ -14,7 +14,7 @@ import {
 } from 'node:fs';
 import { basename, dirname, join } from 'node:path';
 import { describeError } from '../../base/diag.js';
-import { getFreeHeapBytes, HEAP_PER_CHARACTER } from '../../rules/free-heap.js';
+import { getFreeHeapBytes, HEAP_PER_CHARACTER } from '../../base/free-heap.js';
 import type * as Rewriter from '../../rules/rewriter/rewrite.js';
 import { CliError } from '../terminal.js';
 import type { CopyPlan } from './copy.js';

@@ -4,8 +4,8 @@
 // - the file, line and column that a span reports.
 import { sep } from 'node:path';
 import { decodedMappings, TraceMap, traceSegment } from '@jridgewell/trace-mapping';
+import { isRelativeSource, resolveSource } from '../../source-maps/files.js';
 import { IGNORE_DIRECTIVE, type OriginalSource, type RewriteJob, type SiteEntry } from '../protocol.js';
-import { isRelativeSource, resolveSource } from '../source-maps.js';
 import { matchCompiledFunctions, type ToOriginal } from './compiled-points.js';
 import type { CallPoint, FunctionPoint } from './points.js';
 import type { FileScan } from './scan.js';
