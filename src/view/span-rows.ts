@@ -64,12 +64,38 @@ export function getServiceName(span: DrawnSpan): string {
   return String(span.resource['service.name'] ?? '');
 }
 
+/** Identifies the process that exported a span or a profile. */
+export function getProcessKey({ resource }: Pick<DrawnSpan, 'resource'>): string {
+  return [resource['service.name'], resource['host.name'], resource['process.pid']].join(' ');
+}
+
+/** Whether the span was still open when it was exported, as happens when its process ends. */
+export function isUnfinished(span: DrawnSpan): boolean {
+  return span.attributes['probewright.unfinished'] === true;
+}
+
+/** Whether the span reports a blocked event loop. */
+export function isStall(span: Pick<DrawnSpan, 'name'>): boolean {
+  return span.name === 'event loop blocked';
+}
+
+/** Returns the item with the highest score, or the first of several such items. */
+export function maxBy<Item>(items: Iterable<Item>, getScore: (item: Item) => number): Item | undefined {
+  let best: Item | undefined;
+  let bestScore = -Infinity;
+  for (const item of items) {
+    const score = getScore(item);
+    if (score > bestScore) [best, bestScore] = [item, score];
+  }
+  return best;
+}
+
 export function formatTime(ms: number): string {
   return ms >= 1000 ? `${(ms / 1000).toFixed(2)} s` : `${ms.toFixed(ms < 10 ? 2 : 1)} ms`;
 }
 
-export function groupBy<Item>(items: readonly Item[], getKey: (item: Item) => string): Map<string, Item[]> {
-  const groups = new Map<string, Item[]>();
+export function groupBy<Item, Key>(items: readonly Item[], getKey: (item: Item) => Key): Map<Key, Item[]> {
+  const groups = new Map<Key, Item[]>();
   for (const item of items) {
     const key = getKey(item);
     const group = groups.get(key);

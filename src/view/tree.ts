@@ -5,7 +5,7 @@ import { hrTimeToMilliseconds } from '@opentelemetry/core';
 import type { ReadableSpan, SpanProcessor } from '@opentelemetry/sdk-trace';
 import { describeValue } from '../base/diag.js';
 import { writeStderr } from '../base/stderr.js';
-import { type DrawnSpan, SPAN_KINDS, STATUS_CODES, waterfall } from './waterfall.js';
+import { type DrawnSpan, drawTrace, SPAN_KINDS, STATUS_CODES } from './waterfall.js';
 
 interface OpenTrace {
   /** The number of spans that have started and not yet ended. */
@@ -73,7 +73,8 @@ export class TreeProcessor implements SpanProcessor {
     const trace = this.#traces.get(traceId);
     this.#traces.delete(traceId);
     clearTimeout(trace?.timer);
-    if (trace?.ended.length) writeStderr(waterfall(trace.ended, isatty(2) ? process.stderr : {}));
+    if (!trace?.ended.length) return;
+    writeStderr(drawTrace(trace.ended, isatty(2) ? process.stderr : {}, { folds: true }));
   }
 }
 

@@ -1,32 +1,29 @@
 import { printable } from '../base/diag.js';
+import { getRepeatsLabel, toFoldedRows } from './folding.js';
+import { getCoveredTime, getInterval } from './intervals.js';
 import {
   type DrawnSpan,
   formatTime,
   getServiceName,
   getSpanLabel,
   groupBy,
+  isUnfinished,
   type Row,
   toRows,
 } from './span-rows.js';
+import { createPainter, getWidth, type Terminal } from './terminal.js';
 
-export type { DrawnSpan };
+export type { DrawnSpan, Terminal };
 
 /** Indexed by the API's `SpanKind`. */
 export const SPAN_KINDS = ['internal', 'server', 'client', 'producer', 'consumer'] as const;
 /** Indexed by the API's `SpanStatusCode`. */
 export const STATUS_CODES = ['unset', 'ok', 'error'] as const;
 
-/** The terminal to format for. A stream such as `process.stdout` can be passed as it is. */
-export interface Terminal {
-  /** The width in characters. The default is 110, and the minimum 70. */
-  readonly columns?: number | undefined;
-  /** Turns colour on, unless NO_COLOR is set or TERM is `dumb`. */
-  readonly isTTY?: boolean | undefined;
-}
+/** A span, or the first of several `repeats` that share one row. */
+type ShownSpan = DrawnSpan & { readonly repeats?: readonly DrawnSpan[] | undefined };
 
 // The layout of a row, in characters.
-const DEFAULT_WIDTH = 110;
-const MIN_WIDTH = 70;
 const MAX_SERVICE_WIDTH = 16;
 const BAR_WIDTH = 28;
 /** A terminal with fewer columns than this gets bars of half the width. */
@@ -37,12 +34,6 @@ const RESERVED_WIDTH = 20;
 const MAX_ERROR_LENGTH = 100;
 /** Spans that are nested more deeply than this are not indented further, so that their names stay visible. */
 const MAX_INDENT_DEPTH = 12;
-
-// ANSI codes for text styles.
-const BOLD = 1;
-const DIM = 2;
-const RED = 31;
-const CYAN = 36;
 
 /**
  * Formats spans as text, with one tree for each trace. Each row has a span's service, name, time bar and
@@ -63,65 +54,84 @@ export function waterfall(spans: readonly DrawnSpan[], terminal: Terminal = {}):
 }
 
 interface DrawOptions {
-  /** The most spans to show. In a larger trace, failed spans and slow spans are preferred. */
+  /** The most rows to show. In a larger trace, failed spans and slow spans are preferred. */
   readonly maxRows?: number;
+  /** Whether repeated sibling spans share one row. */
+  readonly folds?: boolean;
   /** Text to add to the heading, in parentheses. */
   readonly note?: string | undefined;
+  /** Formatted lines to add below the rows. */
+  readonly footer?: readonly string[];
 }
 
 /** Formats the spans of one trace. `spans` must not be empty. */
 export function drawTrace(
   spans: readonly DrawnSpan[],
-  { columns, isTTY }: Terminal,
-  { maxRows = Infinity, note }: DrawOptions = {},
+  terminal: Terminal,
+  { maxRows = Infinity, folds = false, note, footer = [] }: DrawOptions = {},
 ): string {
-  const usesColour = isTTY && !process.env.NO_COLOR && process.env.TERM !== 'dumb';
-  const paint = (style: number, text: string) => (usesColour ? `\x1b[${style}m${text}\x1b[0m` : text);
+  const paint = createPainter(terminal);
   const { traceId } = spans[0] as DrawnSpan;
   const traceStart = spans.reduce((first, span) => Math.min(first, span.startTime), Infinity);
   const totalMs = spans.reduce((end, span) => Math.max(end, span.startTime + span.duration - traceStart), 0);
-  const shown = spans.length > maxRows ? selectImportantSpans(toRows(spans), maxRows) : spans;
+  const all: readonly ShownSpan[] = folds ? foldRepeats(spans) : spans;
+  const shown = all.length > maxRows ? selectImportantSpans(toRows(all), maxRows) : all;
   const rows = addTreeLines(toRows(shown));
 
-  const width = Math.max(columns || DEFAULT_WIDTH, MIN_WIDTH);
+  const width = getWidth(terminal);
   const serviceWidth = getColumnWidth(shown.map(formatService), MAX_SERVICE_WIDTH);
   const barWidth = width < NARROW_WIDTH ? BAR_WIDTH / 2 : BAR_WIDTH;
-  const labels = rows.map((row) => row.label);
+  const labels = rows.map(({ span, label }) => label + formatCount(span));
   const labelWidth = getColumnWidth(labels, width - serviceWidth - barWidth - RESERVED_WIDTH);
   const toColumns = (ms: number) => Math.round((ms / (totalMs || 1)) * barWidth);
 
+  function drawBar(span: ShownSpan): string {
+    const cells = Array<string>(barWidth).fill(' ');
+    for (const { startTime, duration } of span.repeats ?? [span]) {
+      const start = Math.min(toColumns(startTime - traceStart), barWidth - 1);
+      cells.fill(isUnfinished(span) ? '░' : '█', start, start + Math.max(1, toColumns(duration)));
+    }
+    return cells.join('').replace(/\S+/g, (bar) => paint(span.status.code === 'error' ? 'red' : 'cyan', bar));
+  }
+
   const lines = rows.map(({ span, label }) => {
-    const hasFailed = span.status.code === 'error';
-    const barStart = Math.min(toColumns(span.startTime - traceStart), barWidth - 1);
-    const barLength = Math.max(1, Math.min(toColumns(span.duration), barWidth - barStart));
-    const bar = paint(hasFailed ? RED : CYAN, '█'.repeat(barLength));
+    const count = formatCount(span);
     const cells = [
-      paint(DIM, fitToWidth(formatService(span), serviceWidth)),
-      fitToWidth(label, labelWidth),
-      ' '.repeat(barStart) + bar + ' '.repeat(barWidth - barStart - barLength),
-      formatTime(span.duration).padStart(DURATION_WIDTH),
+      paint('dim', fitToWidth(formatService(span), serviceWidth)),
+      (fitToWidth(label, labelWidth - count.length).trimEnd() + count).padEnd(labelWidth),
+      drawBar(span),
+      formatTime(getDuration(span)).padStart(DURATION_WIDTH),
+      span.status.code === 'error' ? paint('red', formatFailure(span)) : formatHttpStatus(span),
+      isUnfinished(span) ? paint('yellow', 'unfinished') : '',
     ];
-    const outcome = hasFailed ? paint(RED, formatFailure(span)) : formatHttpStatus(span);
-    return `  ${cells.join('  ')}  ${outcome}`.trimEnd();
+    return `  ${cells.filter((cell, index) => cell !== '' || index < 2).join('  ')}`;
   });
-  if (shown.length < spans.length) {
-    lines.push(
-      paint(DIM, `  … and ${spans.length - shown.length} more; failed and slow spans are shown first`),
-    );
+  if (shown.length < all.length) {
+    const hidden = countSpans(all) - countSpans(shown);
+    lines.push(paint('dim', `  … and ${hidden} more; failed and slow spans are shown first`));
   }
   const count = `${spans.length} span${spans.length === 1 ? '' : 's'}`;
   const summary = `${count}, ${formatTime(totalMs)}${note ? ` (${note})` : ''}`;
-  return `${paint(BOLD, `trace ${printable(traceId)}`)}  ${summary}\n${lines.join('\n')}\n\n`;
+  return `${paint('bold', `trace ${printable(traceId)}`)}  ${summary}\n${lines.concat(footer).join('\n')}\n\n`;
+}
+
+/** Replaces each set of repeats by its first span, which adopts the children of the others. */
+function foldRepeats(spans: readonly DrawnSpan[]): ShownSpan[] {
+  return toFoldedRows(spans, 'children').map(({ span, parent, repeats }) => ({
+    ...span,
+    parentSpanId: parent?.span.spanId,
+    repeats,
+  }));
 }
 
 /**
  * Selects up to `limit` spans: the first root, then failed spans, then the slowest. A span's ancestors are
  * selected with it if they all fit.
  */
-function selectImportantSpans(rows: Row<DrawnSpan>[], limit: number): DrawnSpan[] {
+function selectImportantSpans(rows: Row<ShownSpan>[], limit: number): ShownSpan[] {
   const failureRank = ({ span }: Row<DrawnSpan>) => Number(span.status.code === 'error');
   const ranked = rows.toSorted(
-    (a, b) => failureRank(b) - failureRank(a) || b.span.duration - a.span.duration,
+    (a, b) => failureRank(b) - failureRank(a) || getDuration(b.span) - getDuration(a.span),
   );
   const selected = new Set(rows.slice(0, 1));
   for (const row of ranked) {
@@ -139,7 +149,7 @@ function selectImportantSpans(rows: Row<DrawnSpan>[], limit: number): DrawnSpan[
 }
 
 /** Labels each row, with a prefix of box-drawing characters that shows its position in the tree. */
-function addTreeLines(rows: Row<DrawnSpan>[]): { span: DrawnSpan; label: string }[] {
+function addTreeLines(rows: Row<ShownSpan>[]): { span: ShownSpan; label: string }[] {
   const indents = [''];
   return rows.map(({ span, depth, isLast }) => {
     const indent = indents[depth] ?? '';
@@ -148,10 +158,19 @@ function addTreeLines(rows: Row<DrawnSpan>[]): { span: DrawnSpan; label: string 
     indents[depth + 1] = indentsChildren ? childIndent : indent;
     const connector = isLast ? '└─ ' : '├─ ';
     const prefix = depth === 0 ? '' : indent + connector;
-    return { span, label: prefix + printable(getSpanLabel(span)) };
+    return {
+      span,
+      label: prefix + printable(span.repeats ? getRepeatsLabel(span.repeats) : getSpanLabel(span)),
+    };
   });
 }
 
+/** For repeats, returns the time during which at least one of them was running. */
+const getDuration = ({ repeats, duration }: ShownSpan): number =>
+  repeats ? getCoveredTime(repeats.map(getInterval)) : duration;
+const countSpans = (spans: readonly ShownSpan[]): number =>
+  spans.reduce((count, span) => count + (span.repeats?.length ?? 1), 0);
+const formatCount = ({ repeats }: ShownSpan): string => (repeats ? ` ×${repeats.length}` : '');
 const formatService = (span: DrawnSpan): string => printable(getServiceName(span));
 const formatHttpStatus = (span: DrawnSpan): string =>
   printable(String(span.attributes['http.response.status_code'] ?? ''));

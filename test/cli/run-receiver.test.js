@@ -47,7 +47,7 @@ describe("probewright run's receiver", function () {
           span(6, 1, { toString: 1 }, { attributes: { 'error.type': { toString: 1 } }, error: '' }),
         ]);
         await run.send([
-          ...many(5000, (id) => span(7, id + 10, 'step', { parent: 1, duration: 5 })),
+          ...many(5000, (id) => span(7, id + 10, `step ${id}`, { parent: 1, duration: 5 })),
           span(7, 3, 'culprit', { parent: 2, start: 9, error: 'boom' }),
           span(7, 2, 'accomplice', { parent: 1, start: 9 }),
           span(7, 1, 'batch', { duration: 10 }),

@@ -1,4 +1,5 @@
 import { type ReceivedSpan, readSpans } from '../../view/otlp-json.js';
+import { isStall } from '../../view/span-rows.js';
 import type { Attributes, Span } from './data.js';
 
 /** A span stored as JSON text, which takes less memory than objects and has a known size. */
@@ -11,6 +12,8 @@ export interface PackedSpan {
    * side. `probewright run` waits a little for that span before it prints the trace.
    */
   readonly side: 'caller' | 'callee' | undefined;
+  /** Whether the span reports a blocked event loop. */
+  readonly isStall: boolean;
   readonly json: string;
   /**
    * The resource's attributes as JSON. Spans with the same resource in one export request share this string.
@@ -43,7 +46,16 @@ export function packSpans(body: unknown): PackedSpan[] {
       resources.set(received.resource, resource);
       const bytes = OVERHEAD_BYTES + Buffer.byteLength(json) + (cached ? 0 : Buffer.byteLength(resource));
       const { traceId, spanId, parentSpanId } = span;
-      return { traceId, spanId, parentSpanId, side: getCallSide(received), json, resource, bytes };
+      return {
+        traceId,
+        spanId,
+        parentSpanId,
+        side: getCallSide(received),
+        isStall: isStall(span),
+        json,
+        resource,
+        bytes,
+      };
     });
   } catch {
     throw new Error('it is malformed');

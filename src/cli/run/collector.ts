@@ -1,9 +1,11 @@
 import { randomBytes } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { describeError } from '../../base/diag.js';
+import { Findings, getProfileHint } from '../../view/findings/findings.js';
 import { serveOtlp } from '../../view/otlp-server.js';
+import type { Span } from '../report/data.js';
 import type { ReportFile } from '../report/file.js';
-import { packSpans } from '../report/packed-span.js';
+import { packSpans, unpackSpans } from '../report/packed-span.js';
 import { OpenTraces } from './open-traces.js';
 import type { Output } from './output.js';
 import type { SignalRelay } from './signals.js';
@@ -16,7 +18,10 @@ export interface Collector {
    * that launched it. A new signal, such as a second Ctrl-C, ends the wait.
    */
   waitForLateSpans(signals: SignalRelay): Promise<void>;
-  /** Prints the remaining traces and writes the report. Returns false if the report could not be written. */
+  /**
+   * Prints the remaining traces and the findings, and writes the report.
+   * Returns false if the report could not be written.
+   */
   finish(): boolean;
   close(): Promise<void>;
 }
@@ -35,14 +40,19 @@ const MAX_WAIT_MS = 3000;
  * them to the terminal output and the HTML report.
  */
 export async function startCollector(output: Output, report: ReportFile | undefined): Promise<Collector> {
-  const traces = output.showsTraces ? new OpenTraces((trace) => output.trace(trace)) : undefined;
+  const findings = new Findings();
+  const traces = new OpenTraces((trace) => {
+    const spans = unpackSpans(trace.spans);
+    output.trace(trace, spans, findings.addTrace(spans));
+  });
   let received = 0;
   let refused = 0;
   const server = await serveOtlp(
     (body) => {
       for (const span of packSpans(body)) {
         received++;
-        traces?.add(span);
+        if (span.isStall) findings.addStall(unpackSpans([span])[0] as Span);
+        traces.add(span);
         report?.add(span);
       }
     },
@@ -76,8 +86,10 @@ export async function startCollector(output: Output, report: ReportFile | undefi
       }
     },
     finish() {
-      traces?.finish();
+      traces.finish();
       output.reportSkippedTraces();
+      const found = findings.list();
+      output.findings(found, { hint: getProfileHint(found), isComplete: !findings.hasDropped });
       if (refused > 1) output.notice(`${refused} exports were dropped in all`);
       if (server.connections() > 0) {
         output.notice('a traced process has outlived the command, and its later spans will be lost');
@@ -88,7 +100,7 @@ export async function startCollector(output: Output, report: ReportFile | undefi
       return report ? writeReport(report) : true;
     },
     close() {
-      traces?.finish();
+      traces.finish();
       return server.close();
     },
   };

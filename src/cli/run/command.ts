@@ -37,8 +37,8 @@ export function addRunCommand(program: Command): void {
     .argument('<command>', 'the program to run, such as node or npm')
     .argument('[arguments...]', 'passed on as they are')
     .option('--report <file>', 'write the traces to an HTML page when the command ends')
-    .option('--json', 'print traces and notices as lines of JSON, on stderr')
-    .option('-q, --quiet', 'print no traces')
+    .option('--json', 'print traces, findings and notices as lines of JSON, on stderr')
+    .option('-q, --quiet', 'print no traces, only findings and notices')
     .passThroughOptions()
     .addHelpText('after', HELP)
     .action(run);

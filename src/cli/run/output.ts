@@ -1,6 +1,8 @@
 import { printable } from '../../base/diag.js';
+import type { Finding } from '../../view/findings/finding.js';
+import { drawFindings, drawTraceFindings } from '../../view/findings/terminal.js';
 import { drawTrace } from '../../view/waterfall.js';
-import { unpackSpans } from '../report/packed-span.js';
+import type { Span } from '../report/data.js';
 import { printDiagnostic } from '../terminal.js';
 import type { FinishedTrace } from './open-traces.js';
 
@@ -13,29 +15,29 @@ const MAX_ROWS = 100;
 const MAX_BACKLOG_BYTES = 16 * 2 ** 20;
 
 /**
- * Prints the traces and notices of `probewright run`. They go to stderr, so that stdout has only the output
+ * Prints the traces, findings and notices of `probewright run`. They go to stderr, so that stdout has only the output
  * of the traced command.
  */
 export class Output {
-  readonly showsTraces: boolean;
+  readonly #showsTraces: boolean;
   readonly #isJson: boolean;
   #skipped = 0;
 
   constructor({ json = false, quiet = false }: { json?: boolean; quiet?: boolean }) {
     this.#isJson = json;
-    this.showsTraces = !quiet;
+    this.#showsTraces = !quiet;
     // Ignore write errors, such as from a closed terminal or a full disk. If this process crashed, the traced
     // command would be orphaned, and the HTML file for `--report` would not be written.
     process.stderr.removeAllListeners('error').on('error', () => {});
   }
 
-  trace({ traceId, spans: packed, isContinued, isPartial }: FinishedTrace): void {
+  trace({ traceId, isContinued, isPartial }: FinishedTrace, spans: Span[], findings: Finding[]): void {
+    if (!this.#showsTraces) return;
     if (process.stderr.writableLength > MAX_BACKLOG_BYTES) {
       this.#skipped++;
       return;
     }
     this.reportSkippedTraces();
-    const spans = unpackSpans(packed);
     if (this.#isJson) {
       spans.sort((a, b) => a.startTime - b.startTime);
       this.#printJson({ type: 'trace', traceId, continued: isContinued, partial: isPartial, spans });
@@ -43,8 +45,22 @@ export class Output {
       let note: string | undefined;
       if (isContinued) note = 'continued';
       else if (isPartial) note = 'a parent span is missing';
-      process.stderr.write(drawTrace(spans, process.stderr, { maxRows: MAX_ROWS, note }));
+      const footer = drawTraceFindings(findings, process.stderr);
+      process.stderr.write(
+        drawTrace(spans, process.stderr, { maxRows: MAX_ROWS, folds: true, note, footer }),
+      );
     }
+  }
+
+  /** Prints the findings of the whole run, or nothing if there are none. */
+  findings(findings: Finding[], options: { hint: string | undefined; isComplete: boolean }): void {
+    if (findings.length === 0) return;
+    if (!this.#isJson) {
+      process.stderr.write(drawFindings(findings, process.stderr, options));
+      return;
+    }
+    for (const finding of findings) this.#printJson({ type: 'finding', ...finding });
+    if (!options.isComplete) this.notice('further findings, which have lost less time, are left out');
   }
 
   notice(message: string): void {

@@ -1,5 +1,6 @@
-import { formatTime, getServiceName, getSpanLabel, type Row } from '../../../view/span-rows.js';
-import { button, byId, el, tag } from '../../html/page/dom.js';
+import type { FoldedRow } from '../../../view/folding.js';
+import { formatTime, getServiceName, getSpanLabel, isUnfinished } from '../../../view/span-rows.js';
+import { button, byId, el, formatCount, tag } from '../../html/page/dom.js';
 import type { Attributes, Span } from '../data.js';
 import { hasFailed, type Trace } from './traces.js';
 
@@ -8,7 +9,9 @@ import { hasFailed, type Trace } from './traces.js';
  */
 type LinkResolver = (link: Span['links'][number]) => (() => void) | undefined;
 
-export function showDetails({ span, parent }: Row<Span>, trace: Trace, resolveLink: LinkResolver): void {
+export function showDetails(row: FoldedRow<Span>, trace: Trace, resolveLink: LinkResolver): void {
+  const { span, repeats } = row;
+  const parent = row.parent?.repeats ? row.parent.parent : row.parent;
   const formatOffset = (time: number) => `at ${formatTime(time - trace.start)}`;
   const timing = `${span.kind} · ${formatTime(span.duration)} · starts ${formatOffset(span.startTime)}`;
   const events = span.events.map(({ name, time, attributes }) =>
@@ -45,7 +48,9 @@ export function showDetails({ span, parent }: Row<Span>, trace: Trace, resolveLi
       tag(getServiceName(span)),
       el('span', 'faint', timing),
     ),
+    repeats && el('p', 'remark', describeRepeats(repeats)),
     hasFailed(span) && el('p', 'failure', `✗ ${failure}`),
+    isUnfinished(span) && el('p', 'remark', 'This span was still open when it was exported.'),
     el(
       'div',
       'columns',
@@ -55,6 +60,12 @@ export function showDetails({ span, parent }: Row<Span>, trace: Trace, resolveLi
   );
   byId('details').replaceChildren(content);
   byId('details').scrollTop = 0;
+}
+
+function describeRepeats(repeats: readonly Span[]): string {
+  const durations = repeats.map((span) => span.duration).sort((a, b) => a - b);
+  const [fastest, slowest] = [durations[0], durations.at(-1)].map((ms) => formatTime(ms ?? 0));
+  return `This is the first of ${formatCount(repeats.length)} repeats, which take from ${fastest} to ${slowest} each.`;
 }
 
 function section(title: string, parts: HTMLElement[]): HTMLElement | false {

@@ -5,6 +5,7 @@ import { initPageFrame, readPageData, searchInput } from '../../html/page/frame.
 import { VirtualList } from '../../html/page/virtual-list.js';
 import type { ReportData, Span } from '../data.js';
 import { showDetails } from './details.js';
+import { showFindings } from './findings.js';
 import { Operations } from './operations.js';
 import { createMatcher, type Matcher, warmSearchCache } from './search.js';
 import { readTraces, type Trace } from './traces.js';
@@ -74,7 +75,7 @@ function refresh(wanted = traceList.selected): void {
 }
 
 /** Shows a span in its trace's waterfall, clearing the filters if they would hide that trace. */
-function open(span: Span): void {
+function open(span: Span, prefersRepeats = false): void {
   const trace = traces.get(span.traceId);
   if (matcher && !trace?.spans.some(matcher)) {
     searchInput.value = '';
@@ -82,7 +83,7 @@ function open(span: Span): void {
   }
   view = 'traces';
   refresh(trace);
-  waterfall.select(span);
+  waterfall.select(span, prefersRepeats);
   waterfall.focus();
 }
 
@@ -120,6 +121,7 @@ byId('written').textContent = new Date(data.writtenAt).toLocaleString();
 byId('dropped').hidden = data.dropped === 0;
 byId('dropped').textContent =
   `This report leaves out the earliest ${pluralize(data.dropped, 'span')} of the run, so its first traces may be incomplete.`;
+showFindings(traces, (span) => open(span, true));
 refresh();
 traceList.focus();
 setTimeout(() => warmSearchCache(spans), SEARCH_WARMUP_DELAY_MS);

@@ -18,7 +18,7 @@ export function readTraces({ processes }: ReportData): Map<string, Trace> {
   const all = processes.flatMap(({ resource, spans }) =>
     spans.map((span) => Object.assign(span, { resource })),
   );
-  const traces = [...groupBy<Span>(all, (span) => span.traceId)].map(([id, spans]): Trace => {
+  const traces = [...groupBy<Span, string>(all, (span) => span.traceId)].map(([id, spans]): Trace => {
     const first = spans.reduce((a, b) => (b.startTime <= a.startTime ? b : a));
     const start = first.startTime;
     return {

@@ -1,0 +1,173 @@
+import { getInterval, type Interval } from '../intervals.js';
+import { formatTime, getProcessKey, getServiceName, maxBy } from '../span-rows.js';
+import type { AnalysedSpan, CodeOrigin, Finding, Occurrence } from './finding.js';
+import { findBlockedLoops, findCrashes, findUnfinishedRequest } from './incidents.js';
+import { findRepeatedQueries } from './repeated-queries.js';
+import { type Request, splitIntoRequests } from './requests.js';
+import { findPoolWaits, findSlowConnections, findUnexplainedTime } from './waits.js';
+
+/** Bounds memory. With more findings than this, the one that has lost the least time is dropped. */
+const MAX_FINDINGS = 200;
+/** Bounds memory. Only this many of the latest stalls are remembered. */
+const MAX_STALLS = 2000;
+/** Bounds memory. Only this many of the latest parent spans that have not arrived are remembered. */
+const MAX_MISSING_PARENTS = 20_000;
+/** The most characters of a statement or error message in a finding. */
+const MAX_DETAIL_LENGTH = 300;
+/** Unexplained time is CPU time if the samples cover the first share of it, and waiting below the second. */
+const CPU_SHARE = { mostly: 0.7, hardly: 0.2 };
+
+/** The CPU samples of some spans. */
+export interface CpuUse {
+  readonly cpuMs: number;
+  /** The function in which most of the samples were taken. */
+  readonly hottest: CodeOrigin | undefined;
+}
+
+/** Returns `undefined` if the process was not being profiled at the time. */
+export type CpuLookup = (request: AnalysedSpan, spanIds: readonly string[]) => CpuUse | undefined;
+
+interface Group {
+  worst: Occurrence;
+  count: number;
+  totalMs: number;
+}
+
+/** Looks for problems in each trace of a run, and groups the equal ones. */
+export class Findings {
+  readonly #groups = new Map<string, Group>();
+  readonly #stalls: { thread: string; interval: Interval }[] = [];
+  readonly #missingParents = new Set<string>();
+  #hasDropped = false;
+
+  /** Whether some findings were dropped to stay within the limit. */
+  get hasDropped(): boolean {
+    return this.#hasDropped;
+  }
+
+  /**
+   * Takes note of an `event loop blocked` span. A stall delays every request of its thread, so call this
+   * before `addTrace` for any trace of that time.
+   */
+  addStall(span: AnalysedSpan): void {
+    this.#stalls.push({ thread: getThreadKey(span), interval: getInterval(span) });
+    if (this.#stalls.length > MAX_STALLS) this.#stalls.shift();
+  }
+
+  /** Analyses a trace, or the next part of one. Returns the findings in these spans alone, worst first. */
+  addTrace(spans: readonly AnalysedSpan[]): Finding[] {
+    const occurrences = splitIntoRequests(spans).flatMap((request) => this.#analyse(request));
+    this.#rememberMissingParents(spans);
+    const own = new Map<string, Group>();
+    for (const occurrence of occurrences) {
+      addToGroup(own, occurrence);
+      addToGroup(this.#groups, occurrence);
+      if (this.#groups.size > MAX_FINDINGS) this.#dropLeastImportant();
+    }
+    return rank(own).map((group) => toFinding(group));
+  }
+
+  /** Returns the findings so far: crashes first, and then by the time that they have lost. */
+  list(lookUpCpu?: CpuLookup): Finding[] {
+    return rank(this.#groups).map((group) => toFinding(group, lookUpCpu));
+  }
+
+  #analyse(request: Request): Occurrence[] {
+    const stalls = this.#getStalls(request);
+    // If some children came in an earlier part of the trace, their time would now look unexplained.
+    const hasAllChildren = !request.rows.some(({ span }) => this.#missingParents.has(span.spanId));
+    return [
+      findCrashes(request),
+      findUnfinishedRequest(request),
+      findBlockedLoops(request),
+      findRepeatedQueries(request),
+      findPoolWaits(request, stalls),
+      findSlowConnections(request, stalls),
+      hasAllChildren ? findUnexplainedTime(request, stalls) : [],
+    ].flat();
+  }
+
+  #getStalls({ rows }: Request): Interval[] {
+    if (this.#stalls.length === 0 || !rows[0]) return [];
+    const thread = getThreadKey(rows[0].span);
+    const start = rows[0].span.startTime;
+    const end = rows.reduce((latest, { span }) => Math.max(latest, getInterval(span)[1]), start);
+    return this.#stalls
+      .filter((stall) => stall.interval[0] < end && stall.interval[1] > start && stall.thread === thread)
+      .map((stall) => stall.interval);
+  }
+
+  #rememberMissingParents(spans: readonly AnalysedSpan[]): void {
+    const ids = new Set(spans.map((span) => span.spanId));
+    for (const { parentSpanId } of spans) {
+      if (parentSpanId !== undefined && !ids.has(parentSpanId)) this.#missingParents.add(parentSpanId);
+    }
+    if (this.#missingParents.size <= MAX_MISSING_PARENTS) return;
+    for (const id of this.#missingParents) {
+      if (this.#missingParents.size <= MAX_MISSING_PARENTS / 2) break;
+      this.#missingParents.delete(id);
+    }
+  }
+
+  #dropLeastImportant(): void {
+    const least = maxBy(this.#groups, ([, group]) => -getImportance(group));
+    if (least) this.#groups.delete(least[0]);
+    this.#hasDropped = true;
+  }
+}
+
+const getThreadKey = (span: AnalysedSpan): string => `${getProcessKey(span)} ${span.resource['thread.id']}`;
+
+function addToGroup(groups: Map<string, Group>, occurrence: Occurrence): void {
+  const key = `${occurrence.kind}\n${getServiceName(occurrence.span)}\n${occurrence.key}`;
+  const group = groups.get(key) ?? { worst: occurrence, count: 0, totalMs: 0 };
+  groups.set(key, group);
+  group.count++;
+  group.totalMs += occurrence.lostMs;
+  if (occurrence.lostMs > group.worst.lostMs) group.worst = occurrence;
+}
+
+const getImportance = ({ worst, totalMs }: Group): number =>
+  worst.kind === 'crash' ? Number.MAX_VALUE : totalMs;
+
+const rank = (groups: Map<string, Group>): Group[] =>
+  [...groups.values()].sort((a, b) => getImportance(b) - getImportance(a));
+
+function toFinding({ worst, count, totalMs }: Group, lookUpCpu?: CpuLookup): Finding {
+  const { kind, title, request, span, unexplainedSpanIds } = worst;
+  const cpu = unexplainedSpanIds && lookUpCpu?.(span, unexplainedSpanIds);
+  const { detail, origin } = cpu ? explainWithCpu(cpu, worst.lostMs) : worst;
+  return {
+    kind,
+    title,
+    detail: detail && detail.length > MAX_DETAIL_LENGTH ? `${detail.slice(0, MAX_DETAIL_LENGTH)}…` : detail,
+    service: getServiceName(span),
+    request,
+    origin,
+    traceId: span.traceId,
+    spanId: span.spanId,
+    count,
+    totalMs,
+  };
+}
+
+function explainWithCpu({ cpuMs, hottest }: CpuUse, lostMs: number): Pick<Occurrence, 'detail' | 'origin'> {
+  if (cpuMs < lostMs * CPU_SHARE.hardly) {
+    return { detail: 'Waiting, not CPU: for a timer, a lock, an untraced call or other requests' };
+  }
+  const detail =
+    cpuMs >= lostMs * CPU_SHARE.mostly
+      ? 'Mostly CPU time'
+      : `About ${formatTime(cpuMs)} of CPU time, and otherwise waiting`;
+  return { detail, origin: hottest };
+}
+
+/** Says how to find out more about findings that lack a line of code, in a run without profiles. */
+export function getProfileHint(findings: readonly Finding[]): string | undefined {
+  const has = (kind: Finding['kind']) => findings.some((finding) => finding.kind === kind && !finding.origin);
+  const gains = [
+    has('repeated-query') && 'the line that sends each query',
+    has('unexplained-time') && 'whether unexplained time is CPU time, and in which function',
+  ].filter(Boolean);
+  return gains.length > 0 ? `Add --profile to see ${gains.join(', and ')}.` : undefined;
+}

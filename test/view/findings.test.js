@@ -1,0 +1,241 @@
+import assert from 'node:assert/strict';
+import { importSource } from '../support/unit.js';
+import { many, span } from './support.js';
+
+const { Findings, getProfileHint } = await importSource('src/view/findings/findings.ts');
+const { drawFindings } = await importSource('src/view/findings/terminal.ts');
+
+const request = (duration, more) =>
+  span('r', undefined, 'GET /orders', 0, duration, { kind: 'server', ...more });
+const query = (id, parent, start, text, attributes, duration = 1) =>
+  span(id, parent, 'query', start, duration, {
+    kind: 'client',
+    attributes: { 'db.system.name': 'postgresql', 'db.query.text': text, ...attributes },
+  });
+const loop = (count, getText, attributes, parent = 'r') =>
+  many(count, (n) => query(`${parent}${getText(0)}${n}`, parent, n * 2, getText(n), attributes));
+const CODE = { 'code.file.path': 'src/a.js', 'code.line.number': 7, 'code.function.name': 'load' };
+const ORIGIN = { function: 'load', file: 'src/a.js', line: 7 };
+const stall = (parent, start, duration, more) =>
+  span('stall', parent, 'event loop blocked', start, duration, { attributes: CODE, ...more });
+const poolWait = (id, start, duration) =>
+  span(id, 'r', 'connection pool wait', start, duration, {
+    attributes: { 'db.system.name': 'postgresql', 'db.client.connection.pool.name': 'db:5432' },
+  });
+
+function analyse(...traces) {
+  const findings = new Findings();
+  for (const each of traces.flat()) if (each.name === 'event loop blocked') findings.addStall(each);
+  for (const spans of traces) findings.addTrace(spans);
+  return findings;
+}
+const find = (...traces) => analyse(...traces).list();
+const titles = (...traces) => find(...traces).map((finding) => finding.title);
+
+describe('findings', () => {
+  describe('of repeated queries', () => {
+    const REDIS = { 'db.system.name': 'redis' };
+    const MONGODB = { 'db.system.name': 'mongodb' };
+    const REPEATED = [
+      [
+        'SQL',
+        (n) => `SELECT t1.a FROM t1 WHERE id = ${n} AND b = 'x${n}'`,
+        {},
+        'SELECT t1.a FROM t1 WHERE id = ? AND b = ?',
+      ],
+      [
+        'lists of any length',
+        (n) => `DELETE FROM a WHERE id IN (?${', ?'.repeat(n)})`,
+        {},
+        'DELETE FROM a WHERE id IN (?)',
+      ],
+      ['Redis', (n) => `GET user:${'abcde'[n]}`, REDIS, 'GET user:?'],
+      [
+        'MongoDB',
+        (n) => `{"filter":{"_id":${n},"a":"b${n}"}}`,
+        MONGODB,
+        'query {"filter":{"_id":"?","a":"?"}}',
+      ],
+    ];
+    for (const [name, getText, attributes, statement] of REPEATED) {
+      it(`cover ${name}`, () => {
+        const [{ title, detail, origin }, ...others] = find([
+          request(20),
+          ...loop(5, getText, { ...attributes, ...CODE }),
+        ]);
+        assert.deepEqual([title, detail, origin, others], ['Query repeated 5 times', statement, ORIGIN, []]);
+      });
+    }
+
+    const HEALTHY = {
+      'four repeats': loop(4, () => 'SELECT 1'),
+      'different statements': loop(9, (n) => `SELECT * FROM t${n}`),
+      transactions: ['BEGIN', 'commit', 'SAVEPOINT a', 'SET x = 1'].flatMap((text) => loop(9, () => text)),
+      cursors: [...loop(9, () => 'FETCH 10 FROM c'), ...loop(9, () => 'SCAN ? MATCH ?', REDIS)],
+      batches: loop(9, () => 'SET a ?; SET b ?', { ...REDIS, 'db.operation.batch.size': 2 }),
+      'concurrent Redis commands': many(9, (n) => query(`q${n}`, 'r', n / 100, `GET a:${n}`, REDIS)),
+      'polling after the response': many(9, (n) => query(`q${n}`, 'r', 100 + n, 'SELECT 1')),
+      'separate jobs': many(9, (n) => [
+        span(`job${n}`, 'r', 'process', n, 1, { kind: 'consumer' }),
+        query(`q${n}`, `job${n}`, n, 'SELECT 1'),
+      ]),
+    };
+    for (const [name, spans] of Object.entries(HEALTHY)) {
+      it(`leave out ${name}`, () => assert.deepEqual(titles([request(20), ...spans]), []));
+    }
+
+    it("count a query once if an ORM's span wraps it, and take the ORM's line", () => {
+      const spans = many(6, (n) => [
+        query(`o${n}`, 'r', n, 'SELECT 1', CODE),
+        query(`q${n}`, `o${n}`, n, 'SELECT 1'),
+      ]);
+      const [{ title, origin }] = find([request(20), ...spans]);
+      assert.deepEqual([title, origin], ['Query repeated 6 times', ORIGIN]);
+    });
+
+    it('have a hint while the line is unknown', () => {
+      const hint = (attributes) =>
+        getProfileHint(find([request(20), ...loop(5, () => 'SELECT 1', attributes)]));
+      assert.deepEqual(
+        [hint(), hint(CODE)],
+        ['Add --profile to see the line that sends each query.', undefined],
+      );
+    });
+  });
+
+  describe('of unexplained time', () => {
+    const handler = span('h', 'r', 'handler /orders', 0, 1000, { scope: 'probewright/express' });
+
+    it("look through a framework's spans, and count overlapping children once", () => {
+      const children = [query('a', 'h', 0, 'SELECT 1', {}, 200), query('b', 'h', 100, 'SELECT 2', {}, 200)];
+      assert.deepEqual(titles([request(1000), handler, ...children]), [
+        'No span explains 700.0 ms of 1.00 s',
+      ]);
+    });
+
+    const HEALTHY = {
+      'a short request': [request(150)],
+      'a small share': [request(1000), query('q', 'r', 0, 'SELECT 1', {}, 600)],
+      "the app's own span": [request(1000), span('a', 'r', 'resize', 0, 900)],
+      'a nested request': [
+        request(1000),
+        span('a', 'r', 'query', 0, 900, { kind: 'server' }),
+        span('b', 'a', 'b', 0, 900),
+      ],
+      'a stream that the client closed': [request(9000, { status: { code: 'error' } })],
+      'a root that is no request': [span('r', undefined, 'main', 0, 9000)],
+    };
+    for (const [name, spans] of Object.entries(HEALTHY)) {
+      it(`leave out ${name}`, () => assert.deepEqual(titles(spans), []));
+    }
+
+    it('leave out a request whose children came in an earlier part of the trace', () => {
+      assert.deepEqual(titles([query('q', 'r', 0, 'SELECT 1', {}, 900)], [request(1000)]), []);
+    });
+
+    it("leave out a stall in any trace of the same process, but not another process's", () => {
+      const blocked = 'Event loop blocked for 900.0 ms';
+      assert.deepEqual(titles([request(1000), stall('r', 0, 900)]), [blocked]);
+      assert.deepEqual(titles([request(1000), poolWait('w', 0, 920)], [stall(undefined, 0, 900)]), [blocked]);
+      const elsewhere = stall(undefined, 0, 900, { resource: { 'service.name': 'shop', 'process.pid': 2 } });
+      assert.equal(titles([request(1000)], [elsewhere]).length, 2);
+    });
+
+    it('tell CPU time from waiting', () => {
+      const findings = analyse([request(1000), handler]);
+      const explain = (cpuMs) => {
+        const [{ detail, origin }] = findings.list(
+          (_, ids) => ids.includes('h') && { cpuMs, hottest: ORIGIN },
+        );
+        return [detail.split(/[:,]/)[0], origin];
+      };
+      assert.deepEqual([950, 400, 20].map(explain), [
+        ['Mostly CPU time', ORIGIN],
+        ['About 400.0 ms of CPU time', ORIGIN],
+        ['Waiting', undefined],
+      ]);
+    });
+  });
+
+  it('report pool waits that add up, and not a brief one', () => {
+    assert.deepEqual(titles([request(100), poolWait('a', 0, 20)]), []);
+    const [{ title, detail, spanId }] = find([request(100), poolWait('a', 0, 30), poolWait('b', 40, 50)]);
+    assert.deepEqual(
+      [title, detail, spanId],
+      ['Waited 80.0 ms for a pooled connection', 'postgresql pool db:5432', 'b'],
+    );
+  });
+
+  it('report a slow phase of a connection', () => {
+    const event = (name, time, ms) => ({ name, time, attributes: { 'probewright.duration_ms': ms } });
+    const call = span('c', undefined, 'GET', 0, 600, {
+      kind: 'client',
+      attributes: { 'server.address': 'stock', 'server.port': 443 },
+      events: [event('dns.lookup', 400, 400), event('tcp.connect', 480, 80), event('tls.connect', 560, 80)],
+    });
+    assert.deepEqual(
+      find([call]).map(({ title, detail }) => [title, detail]),
+      [['DNS lookup took 400.0 ms', 'stock:443']],
+    );
+  });
+
+  it('report a hung request with what it waits for, and not one that had just begun', () => {
+    const attributes = { 'probewright.unfinished': true };
+    assert.deepEqual(titles([request(300, { attributes })]), []);
+    const [{ title, detail, spanId }] = find([
+      request(5000, { attributes }),
+      query('q', 'r', 1, 'SELECT 1', attributes),
+    ]);
+    assert.deepEqual([title, detail, spanId], ['Still unfinished after 5.00 s', 'Waiting for query', 'q']);
+  });
+
+  it('do not report the loading of modules as a blocked loop', () => {
+    const attributes = { 'code.stacktrace': '    at Module._compile (node:internal/modules/cjs/loader:1:1)' };
+    assert.deepEqual(titles([stall(undefined, 0, 900, { attributes })]), []);
+    assert.equal(titles([request(1000), stall('r', 0, 900, { attributes })]).length, 1);
+  });
+
+  it('are grouped with their worst case, ranked after crashes by time, and printed as text', () => {
+    const inTrace = (traceId, spans) => spans.map((each) => ({ ...each, traceId }));
+    const attributes = {
+      'exception.type': 'TypeError',
+      'exception.message': 'a\x1b[2J',
+      'exception.stacktrace':
+        'TypeError: a\n    at x (node:fs:1:1)\n    at y (/app/node_modules/y/y.js:1:1)\n    at pay (src/pay.js:3:9)',
+    };
+    const findings = find(
+      inTrace('t1', [request(20), ...loop(5, () => 'SELECT 1', CODE)]),
+      inTrace('t2', [request(20), ...loop(8, () => 'SELECT 1', CODE)]),
+      inTrace('t3', [request(200), stall('r', 0, 150)]),
+      inTrace('t4', [
+        span('c', undefined, 'uncaught exception', 0, 0, { events: [{ name: 'exception', attributes }] }),
+      ]),
+    );
+    assert.equal(
+      drawFindings(findings, {}, { isComplete: true }),
+      `3 findings
+  The process crashed (shop)
+    TypeError: a\\u001b[2J
+    at pay (src/pay.js:3)
+    trace t4
+  Event loop blocked for 150.0 ms in GET /orders (shop)
+    at load (src/a.js:7)
+    trace t3
+  Query repeated 8 times in GET /orders (shop)
+    SELECT ?
+    at load (src/a.js:7)
+    trace t2, the worst of 2 cases, 13.0 ms in all
+
+`,
+    );
+  });
+
+  it('are limited to the worst', () => {
+    const findings = analyse(
+      ...Array.from({ length: 300 }, (_, n) => [request(1000 + n, { name: `GET /${n}` })]),
+    );
+    const listed = findings.list();
+    assert.deepEqual([listed.length, listed.at(-1).request, findings.hasDropped], [200, 'GET /100', true]);
+    assert.match(drawFindings(listed, {}, { isComplete: false }), /^more than 200 findings.*… and 190 more/s);
+  });
+});
