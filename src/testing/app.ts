@@ -36,8 +36,8 @@ export interface AppOptions {
 }
 
 /**
- * The output and telemetry of an app that has exited. If several apps share a receiver, the spans, metrics
- * and logs of all of them are included.
+ * The output and telemetry of an app that has exited. If several apps share a receiver, the telemetry of
+ * all of them is included.
  */
 export interface AppResult extends Telemetry {
   /** The exit code, or `null` if a signal ended the app. */
@@ -142,8 +142,8 @@ export async function startApp(script: string | URL, options: AppOptions = {}): 
       reject(createError(`was killed after ${timeout} ms`));
     }, timeout);
     child.on('error', reject).on('close', (code, signal) => {
-      const { spans, metrics, logs } = receiver;
-      resolve({ code, signal, stdout, stderr, spans, metrics, logs });
+      const { spans, metrics, logs, profiles } = receiver;
+      resolve({ code, signal, stdout, stderr, spans, metrics, logs, profiles });
     });
   }).finally(async () => {
     clearTimeout(timer);

@@ -1,6 +1,6 @@
 /**
  * `probewright/testing`: runs an app in a child process with Probewright enabled, and collects the spans,
- * metrics and log records that it exports. It works with any test runner.
+ * metrics, log records and profiles that it exports. It works with any test runner.
  *
  * @module
  */

@@ -6,6 +6,7 @@ import {
   readMetrics,
   readSpans,
 } from '../view/otlp-json.js';
+import { type ReceivedProfile, readProfiles } from '../view/otlp-profiles.js';
 import { serveOtlp } from '../view/otlp-server.js';
 
 /** The telemetry that a receiver has collected. The arrays are updated in place as exports arrive. */
@@ -16,6 +17,8 @@ export interface Telemetry {
   readonly metrics: ReceivedMetric[];
   /** The log records, in the order in which they arrived. */
   readonly logs: ReceivedLog[];
+  /** The CPU profiles, in the order in which they arrived. An app exports them under `profiling.enabled`. */
+  readonly profiles: ReceivedProfile[];
 }
 
 /** A running OTLP receiver, as returned by {@link startReceiver}. */
@@ -49,16 +52,18 @@ export async function startReceiver(): Promise<Receiver> {
   const spans: ReceivedSpan[] = [];
   const metrics: ReceivedMetric[] = [];
   const logs: ReceivedLog[] = [];
+  const profiles: ReceivedProfile[] = [];
   const getKey = ({ name, scope, resource }: ReceivedMetric) => JSON.stringify([name, scope, resource]);
 
   const { env, close } = await serveOtlp((body) => {
     for (const span of readSpans(body)) spans.push(span);
     for (const log of readLogs(body)) logs.push(log);
+    for (const profile of readProfiles(body)) profiles.push(profile);
     for (const metric of readMetrics(body)) {
       const index = metrics.findIndex((earlier) => getKey(earlier) === getKey(metric));
       if (index === -1) metrics.push(metric);
       else metrics[index] = metric;
     }
   });
-  return { spans, metrics, logs, env, close };
+  return { spans, metrics, logs, profiles, env, close };
 }

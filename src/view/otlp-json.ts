@@ -5,8 +5,8 @@ import { SPAN_KINDS, STATUS_CODES } from './waterfall.js';
 /** Attributes as plain values: strings, numbers, booleans, arrays and objects. Bytes are a base64 string. */
 export type Attributes = Record<string, unknown>;
 
-/** The process and the instrumentation that produced a span, metric or log record. */
-interface Source {
+/** The process and the instrumentation that produced a span, metric, log record or profile. */
+export interface Source {
   /** The attributes of the resource, such as `service.name`. */
   resource: Attributes;
   /** The name of the tracer, meter or logger. For a probe, it is `probewright/<id>`. */
@@ -73,7 +73,7 @@ export interface ReceivedLog extends Source {
 }
 
 // biome-ignore lint/suspicious/noExplicitAny: parsed OTLP/JSON
-type Json = any;
+export type Json = any;
 
 /**
  * Returns the spans in a request. With `timeEvents`, each event also has a `time`, in milliseconds since the
@@ -136,7 +136,7 @@ export function readLogs(body: Json): ReceivedLog[] {
  * A request groups its items (spans, metrics or log records) by resource and then by scope. Returns the items
  * as one flat list, in which each item has `resource` and `scope` fields.
  */
-function flattenItems<Item>(
+export function flattenItems<Item>(
   resourceGroups: Json,
   scopesKey: string,
   itemsKey: string,
@@ -161,7 +161,7 @@ function readAttributes(holder: Json): Attributes {
 }
 
 /** Converts an OTLP `AnyValue` to a plain value. */
-function toPlainValue(value: Json): unknown {
+export function toPlainValue(value: Json): unknown {
   if (value?.arrayValue) return (value.arrayValue.values ?? []).map(toPlainValue);
   if (value?.kvlistValue) return readAttributes({ attributes: value.kvlistValue.values });
   const number = value?.intValue ?? value?.doubleValue;

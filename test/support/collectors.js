@@ -68,6 +68,7 @@ export async function withGrpcCollector(
     traces: 'trace.v1.Trace',
     metrics: 'metrics.v1.Metrics',
     logs: 'logs.v1.Logs',
+    profiles: 'profiles.v1development.Profiles',
   })) {
     const handle = ({ request, metadata }, done) => {
       requests.push({ signal, headers: metadata.getMap(), body: request });

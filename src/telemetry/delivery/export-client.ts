@@ -1,6 +1,7 @@
 import type { Batch } from '../otlp/batch.js';
 import { ExportDispatcher } from './export-dispatcher.js';
 import type { ExportWorkerSupervisor } from './export-worker-supervisor.js';
+import { announceRefusal } from './profile-refusal.js';
 import {
   BACKLOG,
   type DeliveryResult,
@@ -11,7 +12,13 @@ import {
   type Signal,
   UNKNOWN_ENDPOINT,
 } from './protocol.js';
-import { reportExportWorkerFailure, reportNoCollector, reportNotice, reportUndelivered } from './warnings.js';
+import {
+  reportExportWorkerFailure,
+  reportNoCollector,
+  reportNotice,
+  reportProfileRefusal,
+  reportUndelivered,
+} from './warnings.js';
 
 interface PendingExport {
   readonly destination: Destination;
@@ -170,7 +177,11 @@ export class ExportClient {
     const { destination, count } = pending;
     const endpoint = this.#getEndpoint(pending);
     if (notice) reportNotice(endpoint, notice);
-    if (failure) {
+    if (failure?.isProfileRefusal) {
+      // A refusal turns profiling off, and does not fail a flush.
+      reportProfileRefusal(endpoint, failure);
+      announceRefusal();
+    } else if (failure) {
       this.failureCount++;
       reportUndelivered(failure.rejected ?? count, destination.signal, endpoint, failure);
     } else {

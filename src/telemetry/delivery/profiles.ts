@@ -1,9 +1,69 @@
+// The part of the profile exporter that runs on the app's thread. It only serializes each profile and posts
+// it to the export worker, the thread that sends OTLP requests. Source maps can take seconds to parse, so the
+// export worker applies them and encodes the request (see `thread/profile-payload.ts`).
+import { warn } from '../../base/diag.js';
 import type { CpuProfile } from '../otlp/cpu-profile.js';
+import { BatchSender } from './batch-sender.js';
+import { workerRelay } from './components.js';
+import { startExportWorkerEarly } from './early-start.js';
+import { withPortableFrames } from './profile-frames.js';
+import { refusalListeners } from './profile-refusal.js';
+import { profileSettings } from './profile-settings.js';
+import { MAX_QUEUE_BYTES, type PostedProfile } from './protocol.js';
+import { reportNotEncoded, reportProfileBacklog } from './warnings.js';
+
+/** Shared by all exporters of this thread, because profiling can be turned off and on again. */
+let sender: BatchSender | undefined;
+/** The size of the serialized profiles that have no delivery result yet. */
+let pendingBytes = 0;
 
 /**
  * Returns the function that exports a profile, or `undefined`, after a warning, if there is no destination
- * for profiles. `onRefused` is called once if the endpoint turns out not to accept profiles.
+ * for profiles. `onRefused` is called once if the endpoint turns out not to accept profiles. The exporter has
+ * then printed a warning, and ignores further profiles.
  */
-export function createProfileExporter(_onRefused: () => void): ((profile: CpuProfile) => void) | undefined {
-  return () => {};
+export function createProfileExporter(onRefused: () => void): ((profile: CpuProfile) => void) | undefined {
+  const { destination, problems } = profileSettings.export;
+  // The app's worker threads normally have the settings of the main thread, which has printed the warnings.
+  if (!workerRelay.isWorkerClient) for (const problem of problems) warn(problem);
+  if (!destination) return undefined;
+  sender ??= new BatchSender(destination);
+  startExportWorkerEarly();
+
+  let isRefused = false;
+  refusalListeners.add(() => {
+    isRefused = true;
+    // The refusal may be read in the middle of a flush or an export, where the profiler cannot be stopped.
+    queueMicrotask(onRefused);
+  });
+  return (profile) => {
+    if (isRefused || profile.samples.length === 0) return;
+    withPortableFrames(profile, (portable) => send(sender as BatchSender, portable));
+  };
+}
+
+function send(sender: BatchSender, profile: CpuProfile): void {
+  const body = serialize(profile);
+  if (!body) return;
+  // Read the size now, because sending transfers the buffer to the export worker.
+  const size = body.length;
+  if (pendingBytes + size > MAX_QUEUE_BYTES) {
+    reportProfileBacklog();
+    return;
+  }
+  pendingBytes += size;
+  sender.send({ count: 1, body }, () => {
+    pendingBytes -= size;
+  });
+}
+
+function serialize(profile: CpuProfile): Uint8Array<ArrayBuffer> | undefined {
+  try {
+    const { attributes, schemaUrl } = profileSettings.resource;
+    const posted: PostedProfile = { profile, resource: { attributes, schemaUrl } };
+    return new TextEncoder().encode(JSON.stringify(posted));
+  } catch (error) {
+    reportNotEncoded(1, 'profiles', error);
+    return undefined;
+  }
 }

@@ -5,7 +5,8 @@
 // export worker over a `MessagePort`. Each of the app's own worker threads is called a "worker client", and
 // talks to the export worker over a `BroadcastChannel`.
 import type { MessagePort } from 'node:worker_threads';
-import type { Batch } from '../otlp/batch.js';
+import type { Batch, BatchResource } from '../otlp/batch.js';
+import type { CpuProfile } from '../otlp/cpu-profile.js';
 import type { Signal } from '../otlp/json.js';
 
 export type { Signal };
@@ -41,6 +42,20 @@ export interface Failure {
   readonly rejected?: number;
   /** The fix to suggest, in place of the default advice to check the collector. */
   readonly remedy?: string;
+  /**
+   * Set if the endpoint does not accept profiles. The export worker sends it no more profiles, and fails each
+   * one with this same failure.
+   */
+  readonly isProfileRefusal?: boolean;
+}
+
+/**
+ * A batch of the `profiles` signal holds this object as JSON, in place of an OTLP request. The export worker
+ * encodes the request.
+ */
+export interface PostedProfile {
+  readonly profile: CpuProfile;
+  readonly resource: BatchResource;
 }
 
 /** The final result of an export, after all retries. */
@@ -89,7 +104,7 @@ export interface WorkerRegistration {
   readonly pendingItems: Int32Array;
 }
 
-// Indexes into `WorkerRegistration.pendingItems`. `OTHER_ITEMS` counts metrics and log records.
+// Indexes into `WorkerRegistration.pendingItems`. `OTHER_ITEMS` counts the items of all other signals.
 export const SPANS = 0;
 export const OTHER_ITEMS = 1;
 export const getPendingItemsIndex = (signal: Signal): number => (signal === 'traces' ? SPANS : OTHER_ITEMS);
@@ -120,9 +135,13 @@ export type Flushed = { readonly type: 'flushed'; readonly id: number };
 
 /**
  * What the export worker posts to a worker client. `drain` means that the process is exiting, and asks the
- * client to post all its remaining telemetry.
+ * client to post all its remaining telemetry. `profiles refused` answers a profile of that client.
  */
-export type ToWorkerClient = Flushed | { readonly type: 'registered' } | { readonly type: 'drain' };
+export type ToWorkerClient =
+  | Flushed
+  | { readonly type: 'registered' }
+  | { readonly type: 'drain' }
+  | { readonly type: 'profiles refused' };
 
 export interface ExportRequest {
   readonly type: 'export';

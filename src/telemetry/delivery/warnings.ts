@@ -1,15 +1,22 @@
 // The text of every warning about delivery. `losses.ts` decides when a warning about a loss is printed.
-import { describeError, warn } from '../../base/diag.js';
+import { describeError, printLine, warn } from '../../base/diag.js';
 import { reportNonSpanLoss, reportSpanLoss } from './losses.js';
 import { type Failure, type LossReason, MAX_QUEUE_BYTES, PROXY_SEPARATOR, type Signal } from './protocol.js';
 
-const NOUNS: Record<Signal, string> = { traces: 'span', metrics: 'metric', logs: 'log record' };
+const NOUNS: Record<Signal, string> = {
+  traces: 'span',
+  metrics: 'metric',
+  logs: 'log record',
+  profiles: 'profile',
+};
 
 /**
  * The URL origin at which no collector is listening. It is set only when the user has configured no endpoint
  * and a connection to the default endpoint has been refused.
  */
 let missingCollector: string | undefined;
+/** The endpoints whose refusal of profiles has been reported. */
+const refusingEndpoints = new Set<string>();
 
 function formatCount(count: number, signal: Signal): string {
   return `${count} ${NOUNS[signal]}${count === 1 ? '' : 's'}`;
@@ -33,10 +40,27 @@ function reportItemLoss(
 export function reportUndelivered(count: number, signal: Signal, endpoint: string, failure: Failure): void {
   const { reason } = failure;
   const origin = getOrigin(endpoint);
-  reportItemLoss(count, signal, reason, origin, (total) =>
+  // A collector may reject profiles alone. That warning must not hold back the warnings about other signals.
+  const key = signal === 'profiles' && reason === 'rejected' ? `profiles for ${origin}` : origin;
+  reportItemLoss(count, signal, reason, key, (total) =>
     origin === missingCollector && reason === 'refused'
       ? formatNoCollector(origin, formatCount(total, signal))
       : formatUndelivered(formatCount(total, signal), endpoint, failure),
+  );
+}
+
+/** Warns that an endpoint does not accept profiles. The warning is never repeated for that endpoint. */
+export function reportProfileRefusal(endpoint: string, { problem, remedy }: Failure): void {
+  if (refusingEndpoints.has(endpoint)) return;
+  refusingEndpoints.add(endpoint);
+  printLine(`profiling has stopped, because ${endpoint} does not accept profiles: ${problem}; ${remedy}`);
+}
+
+export function reportProfileBacklog(): void {
+  reportNonSpanLoss(
+    'profiles queue full',
+    `a profile was dropped, because the profiles that wait for export would exceed ${MAX_QUEUE_BYTES / 2 ** 20} ` +
+      'MiB; check that the collector keeps up',
   );
 }
 

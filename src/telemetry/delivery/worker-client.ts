@@ -1,4 +1,5 @@
 import { BroadcastChannel } from 'node:worker_threads';
+import { announceRefusal } from './profile-refusal.js';
 import {
   CLIENT_LISTENING,
   DRAINING,
@@ -33,6 +34,7 @@ export class WorkerClient {
     this.#channel.onmessage = (event) => {
       const message = (event as { data: ToWorkerClient }).data;
       if (message.type === 'registered') return this.#repeatFlushes();
+      if (message.type === 'profiles refused') return announceRefusal();
       if (message.type === 'flushed') {
         this.#pendingFlushes.delete(message.id);
         return onFlushed(message.id);

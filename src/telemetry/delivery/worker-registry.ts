@@ -14,6 +14,7 @@ import {
 import {
   reportNoCollector,
   reportNotice,
+  reportProfileRefusal,
   reportUndelivered,
   reportUndeliveredFromWorkers,
 } from './warnings.js';
@@ -134,6 +135,10 @@ export class WorkerRegistry {
     if (Atomics.load(this.pendingItems, getPendingItemsIndex(signal)) < count) return;
     Atomics.sub(this.pendingItems, getPendingItemsIndex(signal), count);
     if (!failure) return;
+    if (failure.isProfileRefusal) {
+      reportProfileRefusal(endpoint, failure);
+      return;
+    }
     this.failureCount++;
     reportUndelivered(failure.rejected ?? count, signal, endpoint, failure);
   }

@@ -3,6 +3,7 @@ import { addBootstrapData, bootstrapData } from '../../base/worker-bootstrap.js'
 import { BatchSender } from './batch-sender.js';
 import { workerRelay } from './components.js';
 import { withFinalFlush } from './losses.js';
+import { profileSettings } from './profile-settings.js';
 import type { WorkerRegistration } from './protocol.js';
 import { queues } from './queue.js';
 
@@ -22,18 +23,19 @@ const SEND_INTERVAL_MS = 20;
  * @param onWorker Called each time this thread starts a worker thread.
  */
 export function shareExportWorker(drain: () => void, onWorker: () => void): void {
-  if (!BatchSender.isInUse) return;
+  // The exporter for profiles is not created until profiling is turned on.
+  if (!BatchSender.isInUse && !profileSettings.export.destination) return;
   // Pass a registration to each worker that this thread starts. The worker uses it below to connect to the
   // shared export worker.
   //
-  // Change the key 'exportWorker' whenever the message types in `protocol.ts` change. A worker that runs an
+  // Change the key 'exportWorker2' whenever the message types in `protocol.ts` change. A worker that runs an
   // incompatible version of Probewright then finds no registration, and starts its own export worker.
-  addBootstrapData('exportWorker', () => {
+  addBootstrapData('exportWorker2', () => {
     const registration = workerRelay.register();
     onWorker();
     return registration && { value: registration, release: () => workerRelay.unregister(registration) };
   });
-  const registration = bootstrapData?.extras.exportWorker as WorkerRegistration | undefined;
+  const registration = bootstrapData?.extras.exportWorker2 as WorkerRegistration | undefined;
   if (!registration) return;
   workerRelay.connect(registration, () => withFinalFlush(drain));
   sendEagerly();

@@ -2,7 +2,10 @@ import { readFieldValues } from './reader.js';
 import { writeAttributes } from './values.js';
 import { concatBytes, Writer, wrapAsField } from './writer.js';
 
-/** An OTLP export request in protobuf, and the number of spans, metrics or log records that it holds. */
+/**
+ * An OTLP export request in protobuf, and the number of spans, metrics or log records that it holds. A batch
+ * of the `profiles` signal holds one profile that is not encoded yet (`PostedProfile`).
+ */
 export interface Batch {
   readonly count: number;
   readonly body: Uint8Array<ArrayBuffer>;
@@ -86,7 +89,13 @@ export function withResource({ count, body }: Batch, resource: BatchResource): B
 }
 
 /** Encodes the `scope` and `schema_url` fields of a scope group, such as `ScopeSpans`. */
-function encodeScope({ name, version, schemaUrl, attributes, droppedAttributesCount }: Scope): Uint8Array {
+export function encodeScope({
+  name,
+  version,
+  schemaUrl,
+  attributes,
+  droppedAttributesCount,
+}: Scope): Uint8Array {
   const out = new Writer();
   const start = out.open(1);
   out.text(1, name);
@@ -99,7 +108,7 @@ function encodeScope({ name, version, schemaUrl, attributes, droppedAttributesCo
 }
 
 /** Encodes the `resource` and `schema_url` fields of a resource group, such as `ResourceSpans`. */
-function encodeResource({ attributes, schemaUrl }: BatchResource): Uint8Array {
+export function encodeResource({ attributes, schemaUrl }: BatchResource): Uint8Array {
   const out = new Writer();
   const start = out.open(1);
   writeAttributes(out, 1, attributes);

@@ -3,7 +3,7 @@
 // field numbers of opentelemetry-proto to JSON property names and decoders.
 import { decodeVarints, Reader } from './reader.js';
 
-export type Signal = 'traces' | 'metrics' | 'logs';
+export type Signal = 'traces' | 'metrics' | 'logs' | 'profiles';
 
 /** Decodes the bytes of a protobuf field into a JSON value. */
 type Decoder = (bytes: Buffer) => unknown;
@@ -157,11 +157,43 @@ const metric = message({
   10: ['exponentialHistogram', exponentialHistogram],
 });
 
+const attributeIndices: Field = ['attributeIndices', ints, 'list'];
+const valueType = message({ 1: ['typeStrindex', int], 2: ['unitStrindex', int] });
+const sample = message({
+  1: ['stackIndex', int],
+  2: attributeIndices,
+  3: ['linkIndex', int],
+  4: ['values', ints, 'list'],
+});
+const profile = message({
+  1: ['sampleType', valueType],
+  2: ['samples', sample, 'list'],
+  3: ['timeUnixNano', time],
+  4: ['durationNano', int],
+  5: ['periodType', valueType],
+  6: ['period', int],
+});
+const line = message({ 1: ['functionIndex', int], 2: ['line', int], 3: ['column', int] });
+const profiledFunction = message({
+  1: ['nameStrindex', int],
+  3: ['filenameStrindex', int],
+  4: ['startLine', int],
+});
+const dictionary = message({
+  1: ['mappingTable', message({}), 'list'],
+  2: ['locationTable', message({ 3: ['lines', line, 'list'], 4: attributeIndices }), 'list'],
+  3: ['functionTable', profiledFunction, 'list'],
+  4: ['linkTable', message({ 1: ids[1], 2: ids[2] }), 'list'],
+  5: ['stringTable', text, 'list'],
+  6: ['attributeTable', message({ 1: ['keyStrindex', int], 2: ['value', anyValue] }), 'list'],
+  7: ['stackTable', message({ 1: ['locationIndices', ints, 'list'] }), 'list'],
+});
+
 /**
  * Creates the decoder of a signal's export request. `noun` is the suffix of two property names: `Spans` gives
  * `resourceSpans` and `scopeSpans`.
  */
-function request(noun: string, items: Field): Decoder {
+function request(noun: string, items: Field, otherFields: Record<number, Field> = {}): Decoder {
   const schemaUrl: Field = ['schemaUrl', text];
   const scope = message({ 1: ['name', text], 2: ['version', text], 3: attributes, 4: droppedAttributes });
   const resourceGroup = message({
@@ -169,13 +201,14 @@ function request(noun: string, items: Field): Decoder {
     2: [`scope${noun}`, message({ 1: ['scope', scope], 2: items, 3: schemaUrl }), 'list'],
     3: schemaUrl,
   });
-  return message({ 1: [`resource${noun}`, resourceGroup, 'list'] });
+  return message({ 1: [`resource${noun}`, resourceGroup, 'list'], ...otherFields });
 }
 
 const REQUEST_DECODERS: Record<Signal, Decoder> = {
   traces: request('Spans', ['spans', span, 'list']),
   metrics: request('Metrics', ['metrics', metric, 'list']),
   logs: request('Logs', ['logRecords', logRecord, 'list']),
+  profiles: request('Profiles', ['profiles', profile, 'list'], { 2: ['dictionary', dictionary] }),
 };
 
 /**

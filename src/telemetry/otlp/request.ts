@@ -1,6 +1,7 @@
 // Takes encoded OTLP export requests apart and rebuilds them, in order to split an oversized request or merge
-// small ones before they are sent. The code works for any signal, because all requests have the same
-// structure: resource groups (such as `ResourceSpans`) hold scope groups (`ScopeSpans`), which hold items.
+// small ones before they are sent. The requests of traces, metrics and logs have the same structure: resource
+// groups (such as `ResourceSpans`) hold scope groups (`ScopeSpans`), which hold items. This code does not work
+// for profiles, whose items refer to a dictionary in the request.
 import { Reader } from './reader.js';
 import { concatBytes, wrapAsField } from './writer.js';
 

@@ -19,8 +19,12 @@ const HTTP_SCHEME = /^https?:\/\//i;
 /** A gRPC target: an optional `dns:`, `dns:///`, `ipv4:` or `ipv6:`, then a host, and an optional port. */
 const GRPC_TARGET = /^(?:dns:(?:\/\/\/)?|ipv[46]:)?(\[[^\]]+\]|[^:/@]+)(?::(\d+))?$/i;
 
+/** The path of a signal's OTLP/HTTP endpoint, relative to the collector's base URL. */
+export const getSignalPath = (signal: Signal): string =>
+  signal === 'profiles' ? 'v1development/profiles' : `v1/${signal}`;
+
 export const defaultUrl = (signal: Signal, protocol: Protocol): string =>
-  protocol === 'grpc' ? 'http://localhost:4317' : `http://localhost:4318/v1/${signal}`;
+  protocol === 'grpc' ? 'http://localhost:4317' : `http://localhost:4318/${getSignalPath(signal)}`;
 
 /**
  * Adds the default `user-agent`, and lower-cases the names so that a later header overrides an earlier one.
@@ -56,20 +60,29 @@ export function toGrpcUrl(endpoint: string, isInsecure: boolean): string | undef
 export function destinationFromVariables(signal: Signal, variables: VariableReader): Destination {
   const protocol =
     readOption(signal, 'PROTOCOL', (name) => variables.choice(name, PROTOCOLS)) ?? 'http/protobuf';
-  const url = readOption(signal, 'ENDPOINT', (name) => readEndpoint(name, signal, protocol, variables));
+  const url = readConfiguredUrl(signal, protocol, variables);
   const headers = readHeaders(signal, variables);
   const tls = readTlsFiles(signal, variables);
   return {
     signal,
     protocol,
     url: url ?? defaultUrl(signal, protocol),
-    isDefault: !hasEndpoint(),
+    isDefault: url === undefined && !hasEndpoint(),
     headers: buildHeaders(headers),
     isGzipped:
       readOption(signal, 'COMPRESSION', (name) => variables.choice(name, ['gzip', 'none'])) === 'gzip',
     timeoutMs: readOption(signal, 'TIMEOUT', (name) => variables.timeout(name)) ?? DEFAULT_TIMEOUT_MS,
     tls,
   };
+}
+
+/** Returns the URL that the endpoint variables give a signal, or `undefined` if they are unset or invalid. */
+export function readConfiguredUrl(
+  signal: Signal,
+  protocol: Protocol,
+  variables: VariableReader,
+): string | undefined {
+  return readOption(signal, 'ENDPOINT', (name) => readEndpoint(name, signal, protocol, variables));
 }
 
 /** Each exporter option has a variable for the signal, and a general one for all signals. */
@@ -106,7 +119,7 @@ function readEndpoint(
     return undefined;
   }
   // Over HTTP, the general endpoint is a base URL. A signal's own endpoint is used as it is.
-  return !isGrpc && name === `${PREFIX}_ENDPOINT` ? appendPath(url, `v1/${signal}`) : url;
+  return !isGrpc && name === `${PREFIX}_ENDPOINT` ? appendPath(url, getSignalPath(signal)) : url;
 }
 
 /** Returns the general headers followed by the signal's, which override them. */

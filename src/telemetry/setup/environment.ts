@@ -49,6 +49,12 @@ export function withVariables<Result>(variables: Variables, work: () => Result):
   }
 }
 
+/** Like `withVariables`, but unsets every variable whose name matches `pattern`. */
+export function withoutVariables<Result>(pattern: RegExp, work: () => Result): Result {
+  const names = Object.keys(process.env).filter((name) => pattern.test(name));
+  return withVariables(Object.fromEntries(names.map((name) => [name, undefined])), work);
+}
+
 /** Sets environment variables. A value of `undefined` deletes the variable. */
 export function assignVariables(variables: Variables): void {
   for (const [name, value] of Object.entries(variables)) {

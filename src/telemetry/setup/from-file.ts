@@ -17,6 +17,7 @@ import { ConsoleSpanExporter, SimpleSpanProcessor } from '@opentelemetry/sdk-tra
 import { describeError } from '../../base/diag.js';
 import { createOtlpLogProcessor } from '../delivery/logs.js';
 import { createOtlpMetricExporter } from '../delivery/metrics.js';
+import { profileSettings } from '../delivery/profile-settings.js';
 import { type Destination, LONGEST_TIMER_MS, type Signal } from '../delivery/protocol.js';
 import type { QueueLimits } from '../delivery/queue.js';
 import { setExemplarFilter } from '../sdk/metrics/exemplars.js';
@@ -33,6 +34,7 @@ import {
   validateHeader,
 } from './destinations.js';
 import { applyDefaults } from './file-defaults.js';
+import { readProfileExportBesideFile } from './profile-destination.js';
 import { PROPAGATOR_FACTORIES } from './propagators.js';
 import { AGENT_DETECTORS, defaultAttributes } from './resource.js';
 import { DEFAULT_METRICS, DEFAULT_QUEUE, limitTimeout } from './settings.js';
@@ -53,12 +55,13 @@ const AGENT_PROVIDER = { [AGENT_COMPONENT]: (registry: unknown, factory: Model) 
 
 export function startFromFile(components: AgentComponents): void {
   const loadComposite = () => require('#dist/composite-sampler') as typeof Composite;
+  const traceDestinations: Destination[] = [];
   startNodeSdk({
     customizeConfig(model) {
       applyDefaults(model, defaultAttributes(components.app));
       replacePropagators(model);
       replaceDetectors(model);
-      configureTraces(model, components);
+      configureTraces(model, components, traceDestinations);
       configureLogs(model);
       configureMetrics(model);
     },
@@ -81,6 +84,7 @@ export function startFromFile(components: AgentComponents): void {
       },
     ],
   });
+  profileSettings.export = readProfileExportBesideFile(traceDestinations);
 }
 
 function replacePropagators(model: ConfigurationModel): void {
@@ -112,7 +116,12 @@ function replaceDetectors({ resource }: ConfigurationModel): void {
   });
 }
 
-function configureTraces(model: ConfigurationModel, components: AgentComponents): void {
+/** The destination of each OTLP span exporter is added to `destinations` when the SDK creates the exporter. */
+function configureTraces(
+  model: ConfigurationModel,
+  components: AgentComponents,
+  destinations: Destination[],
+): void {
   const { tracer_provider: traces, attribute_limits: generalLimits } = model;
   if (!traces) return;
   // The general limit on the number of attributes is also the default for events and links.
@@ -131,8 +140,10 @@ function configureTraces(model: ConfigurationModel, components: AgentComponents)
     : agentComponent(() => components.createSampler());
 
   const { tailSampling } = components;
-  const createOtlpProcessor = (destination: Destination, queueLimits: QueueLimits) =>
-    tailSampling.addProcessor(new OtlpSpanProcessor(destination, queueLimits, lengthLimit));
+  const createOtlpProcessor = (destination: Destination, queueLimits: QueueLimits) => {
+    destinations.push(destination);
+    return tailSampling.addProcessor(new OtlpSpanProcessor(destination, queueLimits, lengthLimit));
+  };
   const createConsoleProcessor = () =>
     tailSampling.addProcessor(new SimpleSpanProcessor({ exporter: new ConsoleSpanExporter() }));
   const processors = traces.processors.map((original) => {

@@ -9,11 +9,13 @@ import { startNodeSdk } from '@opentelemetry/sdk-node';
 import { ConsoleSpanExporter, SimpleSpanProcessor, type SpanProcessor } from '@opentelemetry/sdk-trace';
 import { createOtlpLogProcessor } from '../delivery/logs.js';
 import { createOtlpMetricExporter } from '../delivery/metrics.js';
+import { profileSettings } from '../delivery/profile-settings.js';
 import { setExemplarFilter } from '../sdk/metrics/exemplars.js';
 import { PrometheusExporter } from '../sdk/stubs/exporter-prometheus.js';
 import { OtlpSpanProcessor } from '../spans/processor.js';
 import type { AgentComponents } from './agent-components.js';
-import { withVariables } from './environment.js';
+import { withoutVariables } from './environment.js';
+import { readProfileExport } from './profile-destination.js';
 import { PROPAGATOR_FACTORIES } from './propagators.js';
 import { defaultAttributes, selectDetectors } from './resource.js';
 import { readSettings, type Settings } from './settings.js';
@@ -39,6 +41,7 @@ export function startFromVariables(components: AgentComponents): void {
     return new OtlpSpanProcessor(exporter.destination, exporter.limits, spanLimits.attributeValueLengthLimit);
   });
   if (components.observer) spanProcessors.push(components.observer);
+  profileSettings.export = readProfileExport(settings);
   setExemplarFilter(settings.exemplarFilter);
   const options = {
     baseResource: defaultResource().merge(resourceFromAttributes(defaultAttributes(app))),
@@ -59,8 +62,7 @@ export function startFromVariables(components: AgentComponents): void {
         : createOtlpLogProcessor(exporter.destination, exporter.limits),
     ),
   };
-  const hidden = Object.keys(process.env).filter((name) => HIDDEN_FROM_SDK.test(name));
-  withVariables(Object.fromEntries(hidden.map((name) => [name, undefined])), () => startNodeSdk(options));
+  withoutVariables(HIDDEN_FROM_SDK, () => startNodeSdk(options));
 }
 
 function createMetricReader(

@@ -47,7 +47,7 @@ async function emit({ trace, input: { count = 1, size = 0 } = {} }) {
 /** Delivers one export in this process, as the export worker would, and returns `{ failure, notice }`. */
 function deliver(url, protocol, timeoutMs = 10_000) {
   const route = new Route({ signal: 'traces', protocol, url, timeoutMs, headers: {}, tls: {} }, {});
-  return route.deliver(Buffer.from('a span'), 1, () => {});
+  return route.deliver({ count: 1, body: Buffer.from('a span') }, () => {});
 }
 
 const numbers = (count) => Array.from({ length: count }, (_, n) => String(n));

@@ -6,7 +6,7 @@ import { STATUS_NAMES } from '../../../base/grpc-statuses.js';
 import { readFieldValues, readNumberField } from '../../otlp/reader.js';
 import type { Destination } from '../protocol.js';
 import { type ConnectionTarget, openConnection } from './connection.js';
-import { RETRYABLE_STATUSES } from './http.js';
+import { classifyRefusal, RETRYABLE_STATUSES } from './http.js';
 import {
   classifyError,
   classifySuccess,
@@ -18,7 +18,12 @@ import {
   withDetail,
 } from './outcome.js';
 
-const SERVICES = { traces: 'trace.v1.Trace', metrics: 'metrics.v1.Metrics', logs: 'logs.v1.Logs' };
+const SERVICES = {
+  traces: 'trace.v1.Trace',
+  metrics: 'metrics.v1.Metrics',
+  logs: 'logs.v1.Logs',
+  profiles: 'profiles.v1development.Profiles',
+};
 const RETRYABLE_GRPC_STATUSES = [
   'CANCELLED',
   'DEADLINE_EXCEEDED',
@@ -27,6 +32,16 @@ const RETRYABLE_GRPC_STATUSES = [
   'UNAVAILABLE',
   'DATA_LOSS',
 ];
+const REFUSALS: Record<string, Outcome['refusal']> = {
+  UNIMPLEMENTED: 'unsupported',
+  INVALID_ARGUMENT: 'unsupported',
+  NOT_FOUND: 'unsupported',
+  FAILED_PRECONDITION: 'unsupported',
+  UNAUTHENTICATED: 'unauthorized',
+  PERMISSION_DENIED: 'unauthorized',
+};
+/** A server that has another version of the schema answers INTERNAL, with a message that this matches. */
+const UNREADABLE_MESSAGE = /unmarshal|deserializ/i;
 /** A gRPC frame starts with one byte for the compression flag, and four for the message's length. */
 const FRAME_HEADER_BYTES = 5;
 /** The largest value that fits the eight digits of the `grpc-timeout` header. */
@@ -142,7 +157,7 @@ function classifyResponse(
     const problem = `it answered with HTTP status ${status}`;
     return RETRYABLE_STATUSES.includes(status)
       ? { failure: { problem, reason: 'unavailable' }, retry: 'later' }
-      : { failure: { problem, reason: 'rejected' } };
+      : { failure: { problem, reason: 'rejected' }, refusal: classifyRefusal(Number(status)) };
   }
   const name = STATUS_NAMES[Number(code)] ?? 'UNKNOWN';
   const detail = sanitizeMessage(decode(String(metadata['grpc-message'] ?? '')), destination);
@@ -155,6 +170,7 @@ function classifyResponse(
     return {
       failure: { problem, reason: 'rejected' },
       isTooLarge: isExhausted && TOO_LARGE_MESSAGE.test(detail),
+      refusal: name === 'INTERNAL' && UNREADABLE_MESSAGE.test(detail) ? 'unsupported' : REFUSALS[name],
     };
   }
   const reason = name === 'DEADLINE_EXCEEDED' ? 'timeout' : 'unavailable';

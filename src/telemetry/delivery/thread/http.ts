@@ -25,6 +25,13 @@ import { getCredentials } from './proxy-rule.js';
 /** The HTTP statuses that OTLP defines as retryable. */
 export const RETRYABLE_STATUSES: readonly unknown[] = [429, 502, 503, 504];
 
+/** Returns `Outcome.refusal` for an HTTP status that is neither successful nor retryable. */
+export function classifyRefusal(status: number): Outcome['refusal'] {
+  if (status === 401 || status === 403) return 'unauthorized';
+  // A request timeout (408) or a server error may pass, except for Not Implemented (501).
+  return (status < 500 && status !== 408) || status === 501 ? 'unsupported' : undefined;
+}
+
 /**
  * Creates the OTLP/HTTP transport for one destination. With a proxy, requests to an `http` collector are
  * forwarded by the proxy, and requests to an `https` collector go through a CONNECT tunnel.
@@ -89,7 +96,11 @@ export function createHttpSender(target: ConnectionTarget): Send {
     }
     // The OpenTelemetry Collector rejects an oversized request with 400.
     const isTooLarge = status === 413 || (status === 400 && TOO_LARGE_MESSAGE.test(detail));
-    return { failure: { problem, reason: 'rejected' }, isTooLarge };
+    return {
+      failure: { problem, reason: 'rejected' },
+      isTooLarge,
+      refusal: isTooLarge ? undefined : classifyRefusal(status),
+    };
   }
 
   return (body, signal) =>

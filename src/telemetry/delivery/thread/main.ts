@@ -40,7 +40,7 @@ async function deliver({ id, destination, batch, needsEndpoint }: ExportRequest)
     const route = routeTo(destination);
     if (needsEndpoint) reply({ type: 'endpoint', id, endpoint: route.endpoint });
     const onStalled = (failure: Failure) => reply({ type: 'stalled', id, failure });
-    reply({ type: 'result', id, ...(await route.deliver(batch.body, batch.count, onStalled)) });
+    reply({ type: 'result', id, ...(await route.deliver(batch, onStalled)) });
   } catch (error) {
     reply({ type: 'result', id, failure: { problem: describeError(error), reason: 'other' } });
   }

@@ -18,6 +18,11 @@ export interface Outcome {
   readonly retryAfterMs?: number | undefined;
   /** Whether a smaller request may succeed. */
   readonly isTooLarge?: boolean;
+  /**
+   * Set if the answer suggests that every request of this signal will be rejected, because the endpoint does
+   * not support the signal or does not authorize the sender.
+   */
+  readonly refusal?: 'unsupported' | 'unauthorized' | undefined;
 }
 
 /** Makes one export attempt. The promise never rejects. The attempt is cancelled when `signal` aborts. */

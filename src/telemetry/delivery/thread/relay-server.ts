@@ -19,10 +19,13 @@ import {
   MAX_QUEUE_BYTES,
   REGISTERED,
   type RelayEvent,
+  type RelayRequest,
+  type Signal,
   type ToWorkerClient,
   UNKNOWN_ENDPOINT,
   type WorkerRegistration,
 } from '../protocol.js';
+import type { PostedBatch } from './payload.js';
 import type { Route } from './route.js';
 
 interface RelayServerOptions {
@@ -62,8 +65,7 @@ export class RelayServer {
   readonly #connections = new Map<string, ClientConnection>();
   /** The group that is collecting batches for each destination, keyed by the JSON of the destination. */
   readonly #groups = new Map<string, BatchGroup>();
-  readonly #inFlight = new Set<Promise<void>>();
-  #bytesInFlight = 0;
+  readonly #inFlight = new Map<Promise<unknown>, { readonly signal: Signal; readonly bytes: number }>();
   #lastEndpoint: string | undefined;
   #hasHadClients = false;
 
@@ -71,9 +73,8 @@ export class RelayServer {
     this.#options = options;
   }
 
-  handle(request: Exclude<FromWorkerClient, { type: 'drained' }>, reply: (message: Flushed) => void): void {
-    if (request.type === 'export') this.#addToGroup(request.destination, request.batch);
-    else if (request.type === 'register') this.#register(request.registration);
+  handle(request: RelayRequest, reply: (message: Flushed) => void): void {
+    if (request.type === 'register') this.#register(request.registration);
     else if (request.type === 'unregister') this.#unregister(request.channelName);
     else void this.#flush().then(() => reply({ type: 'flushed', id: request.id }));
   }
@@ -140,13 +141,21 @@ export class RelayServer {
   }
 
   #onMessage(connection: ClientConnection, message: FromWorkerClient): void {
+    const reply = (answer: ToWorkerClient) => {
+      if (this.#isOpen(connection)) connection.channel.postMessage(answer);
+    };
     if (message.type === 'drained') {
       connection.onDrained?.();
-      return;
+    } else if (message.type !== 'export') {
+      this.handle(message, reply);
+    } else if (message.destination.signal !== 'profiles') {
+      this.#addToGroup(message.destination, message.batch);
+    } else {
+      // Profiles are never merged, because each one is encoded with a dictionary of its own.
+      void this.#send(message.destination, message.batch).then(({ failure }) => {
+        if (failure?.isProfileRefusal) reply({ type: 'profiles refused' });
+      });
     }
-    this.handle(message, (reply) => {
-      if (this.#isOpen(connection)) connection.channel.postMessage(reply);
-    });
   }
 
   /**
@@ -188,23 +197,44 @@ export class RelayServer {
   async #flush(): Promise<void> {
     for (const connection of this.#connections.values()) this.#readQueuedMessages(connection);
     for (const key of this.#groups.keys()) this.#sendGroup(key);
-    await Promise.all(this.#inFlight);
+    await Promise.all(this.#inFlight.keys());
   }
 
   #sendGroup(key: string): void {
-    const group = this.#groups.get(key) as BatchGroup;
+    const { destination, batches, count, timer } = this.#groups.get(key) as BatchGroup;
     this.#groups.delete(key);
-    clearTimeout(group.timer);
-    const sending = this.#deliver(group).then(() => void this.#inFlight.delete(sending));
-    this.#inFlight.add(sending);
+    clearTimeout(timer);
+    void this.#send(destination, {
+      count,
+      body: buildRequest(batches.flatMap(({ body }) => extractItems(body))),
+    });
   }
 
-  async #deliver({ destination, batches, count, bytes }: BatchGroup): Promise<void> {
+  /** Delivers a batch, which counts as in flight meanwhile. The promise never rejects. */
+  async #send(destination: Destination, batch: PostedBatch): Promise<DeliveryResult> {
+    const { signal } = destination;
+    const sending = this.#deliver(destination, batch, this.#hasCapacity(signal));
+    this.#inFlight.set(sending, { signal, bytes: batch.body.length });
+    const result = await sending;
+    this.#inFlight.delete(sending);
+    return result;
+  }
+
+  /** The limits are per signal, so that an endpoint that is slow to take one signal does not block the rest. */
+  #hasCapacity(signal: Signal): boolean {
+    const pending = [...this.#inFlight.values()].filter((each) => each.signal === signal);
+    const pendingBytes = pending.reduce((sum, { bytes }) => sum + bytes, 0);
+    return pending.length < MAX_PENDING_EXPORTS && pendingBytes < MAX_QUEUE_BYTES;
+  }
+
+  async #deliver(
+    destination: Destination,
+    batch: PostedBatch,
+    hasCapacity: boolean,
+  ): Promise<DeliveryResult> {
     const { notifyOwner, routeTo } = this.#options;
     let endpoint = UNKNOWN_ENDPOINT;
     let result: DeliveryResult;
-    const hasCapacity = this.#inFlight.size < MAX_PENDING_EXPORTS && this.#bytesInFlight < MAX_QUEUE_BYTES;
-    this.#bytesInFlight += bytes;
     try {
       const route = routeTo(destination);
       endpoint = route.endpoint;
@@ -213,16 +243,17 @@ export class RelayServer {
       const onStalled = ({ reason }: Failure) => {
         if (reason === 'refused' && destination.isDefault) notifyOwner({ type: 'relay refused', endpoint });
       };
-      if (hasCapacity) {
-        const request = buildRequest(batches.flatMap(({ body }) => extractItems(body)));
-        result = await route.deliver(request, count, onStalled);
-      } else {
-        result = { failure: BACKLOG };
-      }
+      result = hasCapacity ? await route.deliver(batch, onStalled) : { failure: BACKLOG };
     } catch (error) {
       result = { failure: { problem: describeError(error), reason: 'other' } };
     }
-    this.#bytesInFlight -= bytes;
-    notifyOwner({ type: 'relay result', endpoint, signal: destination.signal, count, ...result });
+    notifyOwner({
+      type: 'relay result',
+      endpoint,
+      signal: destination.signal,
+      count: batch.count,
+      ...result,
+    });
+    return result;
   }
 }

@@ -1,11 +1,13 @@
 import type * as Zlib from 'node:zlib';
 import { protobufToJson } from '../../otlp/json.js';
-import { buildRequest, extractItems } from '../../otlp/request.js';
 import { type DeliveryResult, type Destination, type Failure, PROXY_SEPARATOR } from '../protocol.js';
 import { parseCollectorAddress } from './connection.js';
 import { createGrpcSender } from './grpc.js';
 import { createHttpSender } from './http.js';
 import type { Send } from './outcome.js';
+import { createItemPayload, type Payload, type PostedBatch } from './payload.js';
+import { prepareProfile } from './profile-payload.js';
+import { ProfileRefusals } from './profile-refusals.js';
 import { InvalidProxyError, selectProxy } from './proxy-rule.js';
 import { type Attempts, Retrier } from './retries.js';
 
@@ -35,6 +37,8 @@ export class Route {
   readonly endpoint: string;
   readonly #destination: Destination;
   readonly #retrier: Retrier;
+  /** Undefined unless the destination is for profiles. */
+  readonly #refusals: ProfileRefusals | undefined;
   #maxBytes = MAX_REQUEST_BYTES;
 
   constructor(destination: Destination, proxyVariables: NodeJS.ProcessEnv) {
@@ -44,6 +48,7 @@ export class Route {
     const address = collector ? `${collector.host}:${collector.port}` : url.href;
     this.endpoint = isGrpc ? address : url.origin + url.pathname;
     this.#destination = destination;
+    this.#refusals = destination.signal === 'profiles' ? new ProfileRefusals() : undefined;
     let send: Send;
     try {
       const proxy = collector && selectProxy(collector, proxyVariables);
@@ -58,45 +63,47 @@ export class Route {
   }
 
   /**
-   * Delivers a protobuf export request that holds `count` items (spans, metrics or log records). Calls
-   * `onStalled` each time the connection is refused, and when the collector asks for a retry delay that is
-   * longer than the time left for the export.
+   * Delivers a batch. Calls `onStalled` each time the connection is refused, and when the collector asks for
+   * a retry delay that is longer than the time left for the export.
    */
-  async deliver(
-    request: Uint8Array,
-    count: number,
-    onStalled: (cause: Failure) => void,
-  ): Promise<DeliveryResult> {
+  async deliver(batch: PostedBatch, onStalled: (cause: Failure) => void): Promise<DeliveryResult> {
+    const isProfile = this.#destination.signal === 'profiles';
+    const payload = isProfile ? await prepareProfile(batch.body) : createItemPayload(batch);
     const attempts = this.#retrier.begin(onStalled);
     try {
-      return await this.#send(request, count, attempts);
+      return await this.#send(payload, attempts);
     } finally {
       attempts.end();
     }
   }
 
-  async #send(request: Uint8Array, count: number, attempts: Attempts): Promise<DeliveryResult> {
+  async #send(payload: Payload, attempts: Attempts): Promise<DeliveryResult> {
+    if (this.#refusals?.failure) return { failure: this.#refusals.failure };
     const { signal, protocol, isGzipped } = this.#destination;
+    const request = payload.encode();
     const body = protocol === 'http/json' ? protobufToJson(signal, request) : request;
-    if (body.length <= this.#maxBytes || count === 1) {
-      const payload = isGzipped ? (require('node:zlib') as typeof Zlib).gzipSync(body) : body;
-      const { failure, notice, isTooLarge } = await attempts.send(payload);
-      if (!isTooLarge || count === 1) return { failure, notice };
+    const canSplit = payload.canSplit(body.length);
+    if (body.length <= this.#maxBytes || !canSplit) {
+      const outcome = await attempts.send(
+        isGzipped ? (require('node:zlib') as typeof Zlib).gzipSync(body) : body,
+      );
+      this.#refusals?.record(outcome);
+      const { failure, notice, isTooLarge } = outcome;
+      if (!isTooLarge || !canSplit)
+        return { failure: failure && (this.#refusals?.failure ?? failure), notice };
       this.#maxBytes = Math.max(MIN_LIMIT_BYTES, Math.min(this.#maxBytes, body.length * LIMIT_REDUCTION));
     }
-    return this.#sendInHalves(request, attempts);
+    return this.#sendInHalves(payload, attempts);
   }
 
-  /** Splits an oversized request in two, and combines the results of sending each half. */
-  async #sendInHalves(request: Uint8Array, attempts: Attempts): Promise<DeliveryResult> {
-    const items = extractItems(request);
-    const middle = Math.floor(items.length / 2);
-    const halves = [items.slice(0, middle), items.slice(middle)];
+  /** Splits an oversized payload in two, and combines the results of sending each half. */
+  async #sendInHalves(payload: Payload, attempts: Attempts): Promise<DeliveryResult> {
     let rejected = 0;
     let result: DeliveryResult = {};
-    for (const half of halves) {
-      const { failure, notice } = await this.#send(buildRequest(half), half.length, attempts);
-      if (failure) rejected += failure.rejected ?? half.length;
+    for (const half of payload.split()) {
+      const { failure, notice } = await this.#send(half, attempts);
+      // Both halves of a profile count as that one profile.
+      if (failure) rejected = Math.min(payload.count, rejected + (failure.rejected ?? half.count));
       result = { failure: failure ?? result.failure, notice: notice ?? result.notice };
     }
     return { ...result, failure: result.failure && { ...result.failure, rejected } };
