@@ -60,6 +60,7 @@ const SEPARATE_BUILDS = [
   { cli: 'src/cli/main.ts' },
   LOADER,
   { 'export-worker': 'src/telemetry/delivery/thread/main.ts' },
+  { 'profile-payload': 'src/telemetry/delivery/thread/profile-payload.ts' },
 ];
 
 // Only these entry points may use `import()`, because the agent leaves their loading to Node. The agent may

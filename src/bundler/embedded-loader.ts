@@ -36,10 +36,14 @@ export function createEmbeddedLoader(files: EmbeddedFiles, self: string): Embedd
   }
 
   // The embedded code calls `require.resolve('#dist/...')` only to get the script for a worker thread. That
-  // script is not on disk, so return a `data:` URL that contains this loader and the script. No other
-  // embedded file is included, because the worker scripts require none.
+  // script is not on disk, so return a `data:` URL that contains this loader, the script, and the
+  // entry points that the script requires. Those must be single files that require no other.
   function createWorkerUrl(path: string): URL {
-    const code = `(${self})(${JSON.stringify({ [path]: files[path] })},"").load(${JSON.stringify(path)})`;
+    const required = [...inflate(path).matchAll(/require\("#dist\/([\w-]+)"\)/g)].map(
+      ([, name]) => `${name}.cjs`,
+    );
+    const needed = Object.fromEntries([path, ...required].map((file) => [file, files[file]]));
+    const code = `(${self})(${JSON.stringify(needed)},"").load(${JSON.stringify(path)})`;
     return new URL(`data:text/javascript;base64,${Buffer.from(code).toString('base64')}`);
   }
 

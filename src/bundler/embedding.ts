@@ -15,7 +15,7 @@ const CORE_ENTRIES = [
   ...['in-bundle', 'api', 'manifests', 'rule-runtime', 'source-maps', 'yaml-file', 'watch', 'tree'],
   ...['export-worker', 'from-file', 'config-file', 'composite-sampler', 'exporter-prometheus'],
   ...['crash', 'profiler', 'blocked-loop', 'code-origin'],
-  ...['propagator-jaeger', 'propagator-ottrace', 'propagator-xray'],
+  ...['profile-payload', 'propagator-jaeger', 'propagator-ottrace', 'propagator-xray'],
 ];
 
 const RELATIVE_REQUIRE = /require\("(\.[^"]+\.cjs)"\)/g;

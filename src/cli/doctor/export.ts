@@ -3,7 +3,9 @@ import { pnpFlags } from '../../../hooks/pnp.js';
 import type { ExportCheck } from '../../agent/checks/export-check.js';
 import { printable } from '../../base/diag.js';
 import type { Inspection } from '../../inspection/inspect.js';
+import type { Destination } from '../../telemetry/delivery/protocol.js';
 import { isSdkDisabled, readEnvList, usesConfigFile } from '../../telemetry/setup/environment.js';
+import { readProfileExport } from '../../telemetry/setup/profile-destination.js';
 import { readSettings } from '../../telemetry/setup/settings.js';
 import { VariableReader } from '../../telemetry/setup/variables.js';
 import type { Finding } from './findings.js';
@@ -20,15 +22,23 @@ const EXPORT_TIMEOUT_MS = 3000;
 const PROCESS_TIMEOUT_MS = 60_000;
 
 /**
- * Checks the exporter settings and sends one test span. A child process sends it through the agent's own SDK
- * set-up, so that every setting has the same effect as in the app.
+ * Checks the exporter settings and sends one test span, and a test profile if profiling is on. A child
+ * process sends them through the agent's own SDK set-up, so that every setting has the same effect as in
+ * the app.
  */
 export async function checkExport({ settings }: Inspection, isOffline: boolean): Promise<Finding[]> {
   if (isSdkDisabled()) {
     return [{ level: 'problem', message: 'OTEL_SDK_DISABLED is true, so nothing is traced; unset it' }];
   }
   const mistakes = new Set<string>();
-  if (!usesConfigFile()) readSettings(new VariableReader((message) => mistakes.add(message)));
+  const isProfiling = settings.profilingEnabled === true;
+  let profileDestination: Destination | undefined;
+  if (!usesConfigFile()) {
+    const sdkSettings = readSettings(new VariableReader((message) => mistakes.add(message)));
+    const profileExport = isProfiling ? readProfileExport(sdkSettings) : undefined;
+    for (const problem of profileExport?.problems ?? []) mistakes.add(problem);
+    profileDestination = profileExport?.destination;
+  }
   const findings = [...mistakes].map((message): Finding => ({ level: 'problem', message }));
   const hasTailSampling = settings.keepErrors || settings.keepSlowerThan !== undefined;
   if (
@@ -39,16 +49,22 @@ export async function checkExport({ settings }: Inspection, isOffline: boolean):
     findings.push({ level: 'warning', message: 'sampling.ratio is 0, so no new trace is kept' });
   }
   const exporters = usesConfigFile() ? [] : readEnvList('OTEL_TRACES_EXPORTER');
-  if (exporters.length > 0 && exporters.every((name) => ['tree', 'console', 'none'].includes(name))) {
+  const keepsTracesLocal =
+    exporters.length > 0 && exporters.every((name) => ['tree', 'console', 'none'].includes(name));
+  if (keepsTracesLocal) {
     const level = exporters.includes('none') ? 'warning' : 'note';
-    return [
-      ...findings,
-      { level, message: `OTEL_TRACES_EXPORTER is ${exporters.join()}, so no trace leaves the process` },
-    ];
+    findings.push({
+      level,
+      message: `OTEL_TRACES_EXPORTER is ${exporters.join()}, so no trace leaves the process`,
+    });
+    if (!profileDestination) return findings;
   }
-  if (isOffline) return [...findings, { level: 'note', message: 'the endpoint was not tried' }];
+  if (isOffline) {
+    if (profileDestination) findings.push(describeProfileDestination(profileDestination));
+    return [...findings, { level: 'note', message: 'the endpoint was not tried' }];
+  }
 
-  const { stdout, stderr, failure } = await runExportCheck();
+  const { stdout, stderr, failure } = await runExportCheck(isProfiling);
   // Report the agent's warnings from the child, except those that were already reported above.
   const lines = [...stderr.matchAll(/^\[probewright\] (.*)$/gm)].map(([, line]) => line as string);
   const alreadyReported = new Set([...mistakes].map((mistake) => printable(mistake)));
@@ -62,7 +78,7 @@ export async function checkExport({ settings }: Inspection, isOffline: boolean):
       { level: 'problem', message: `the test export did not finish: ${failure ?? stderr}` },
     ];
   }
-  const { isSampled, deliveredTo, traceId } = JSON.parse(json) as ExportCheck;
+  const { isSampled, deliveredTo, traceId, profileDeliveredTo } = JSON.parse(json) as ExportCheck;
   for (const endpoint of deliveredTo) {
     findings.push({
       level: 'ok',
@@ -70,6 +86,10 @@ export async function checkExport({ settings }: Inspection, isOffline: boolean):
       endpoint,
     });
   }
+  for (const endpoint of profileDeliveredTo) {
+    findings.push({ level: 'ok', message: `${endpoint} accepted a test profile`, endpoint });
+  }
+  if (keepsTracesLocal) return findings;
   if (!isSampled) {
     findings.push({
       level: 'warning',
@@ -81,7 +101,15 @@ export async function checkExport({ settings }: Inspection, isOffline: boolean):
   return findings;
 }
 
-function runExportCheck(): Promise<{ stdout: string; stderr: string; failure: string | undefined }> {
+/** Leaves out the URL's credentials and query. */
+function describeProfileDestination({ url, protocol }: Destination): Finding {
+  const endpoint = Object.assign(new URL(url), { username: '', password: '', search: '' }).href;
+  return { level: 'note', message: `profiles go to ${endpoint} over ${protocol}`, endpoint };
+}
+
+function runExportCheck(
+  isProfiling: boolean,
+): Promise<{ stdout: string; stderr: string; failure: string | undefined }> {
   const env = {
     ...process.env,
     NODE_OPTIONS: '',
@@ -91,7 +119,7 @@ function runExportCheck(): Promise<{ stdout: string; stderr: string; failure: st
   return new Promise((resolve) => {
     execFile(
       process.execPath,
-      [...pnpFlags(), require.resolve('#dist/export-check')],
+      [...pnpFlags(), require.resolve('#dist/export-check'), ...(isProfiling ? ['profile'] : [])],
       { env, timeout: PROCESS_TIMEOUT_MS },
       (error, stdout, stderr) =>
         resolve({ stdout, stderr, failure: error?.killed ? 'it took over a minute' : undefined }),

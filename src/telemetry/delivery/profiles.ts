@@ -1,16 +1,19 @@
-// The part of the profile exporter that runs on the app's thread. It only serializes each profile and posts
-// it to the export worker, the thread that sends OTLP requests. Source maps can take seconds to parse, so the
-// export worker applies them and encodes the request (see `thread/profile-payload.ts`).
+// The part of the profile exporter that runs on the app's thread. It serializes each profile and posts it to
+// the export worker, the thread that sends OTLP requests. Source maps can take seconds to parse, so the export
+// worker applies those on disk, and encodes the request (see `thread/profile-payload.ts`).
+import { getEnvironmentData, setEnvironmentData } from 'node:worker_threads';
 import { warn } from '../../base/diag.js';
 import type { CpuProfile } from '../otlp/cpu-profile.js';
 import { BatchSender } from './batch-sender.js';
-import { workerRelay } from './components.js';
 import { startExportWorkerEarly } from './early-start.js';
 import { withPortableFrames } from './profile-frames.js';
 import { refusalListeners } from './profile-refusal.js';
 import { profileSettings } from './profile-settings.js';
 import { MAX_QUEUE_BYTES, type PostedProfile } from './protocol.js';
 import { reportNotEncoded, reportProfileBacklog } from './warnings.js';
+
+/** The key of the environment data that tells worker threads which problems their parent has reported. */
+const REPORTED_KEY = 'probewright.profile-export-problems';
 
 /** Shared by all exporters of this thread, because profiling can be turned off and on again. */
 let sender: BatchSender | undefined;
@@ -24,8 +27,7 @@ let pendingBytes = 0;
  */
 export function createProfileExporter(onRefused: () => void): ((profile: CpuProfile) => void) | undefined {
   const { destination, problems } = profileSettings.export;
-  // The app's worker threads normally have the settings of the main thread, which has printed the warnings.
-  if (!workerRelay.isWorkerClient) for (const problem of problems) warn(problem);
+  reportProblems(problems);
   if (!destination) return undefined;
   sender ??= new BatchSender(destination);
   startExportWorkerEarly();
@@ -40,6 +42,16 @@ export function createProfileExporter(onRefused: () => void): ((profile: CpuProf
     if (isRefused || profile.samples.length === 0) return;
     withPortableFrames(profile, (portable) => send(sender as BatchSender, portable));
   };
+}
+
+/** The app's worker threads normally have their parent's settings, and do not repeat its warnings. */
+function reportProblems(problems: readonly string[]): void {
+  if (problems.length === 0) return;
+  const reported = (getEnvironmentData(REPORTED_KEY) ?? []) as string[];
+  for (const problem of problems) {
+    if (!reported.includes(problem)) warn(problem);
+  }
+  setEnvironmentData(REPORTED_KEY, problems);
 }
 
 function send(sender: BatchSender, profile: CpuProfile): void {

@@ -53,7 +53,7 @@ export function reportUndelivered(count: number, signal: Signal, endpoint: strin
 export function reportProfileRefusal(endpoint: string, { problem, remedy }: Failure): void {
   if (refusingEndpoints.has(endpoint)) return;
   refusingEndpoints.add(endpoint);
-  printLine(`profiling has stopped, because ${endpoint} does not accept profiles: ${problem}; ${remedy}`);
+  printLine(`${endpoint} does not accept profiles, so profiling is turned off: ${problem}; ${remedy}`);
 }
 
 export function reportProfileBacklog(): void {

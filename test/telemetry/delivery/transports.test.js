@@ -57,6 +57,7 @@ describe('an export attempt over gRPC', () => {
   it("is not retried after a gateway's HTTP status 404", async () => {
     assert.deepEqual(await attemptGrpc(respondWith({ ':status': 404 })), {
       failure: { problem: 'it answered with HTTP status 404', reason: 'rejected' },
+      refusal: 'unsupported',
     });
   });
 

@@ -2,37 +2,20 @@
 // here, post their batches to this server from `../worker-relay.ts`. A batch often holds only one span, so
 // the server merges the batches for each destination into larger exports.
 import { BroadcastChannel, type MessagePort, receiveMessageOnPort } from 'node:worker_threads';
-import { describeError } from '../../../base/diag.js';
 import type { Batch } from '../../otlp/batch.js';
-import { buildRequest, extractItems } from '../../otlp/request.js';
 import {
-  BACKLOG,
   CLIENT_LISTENING,
-  type DeliveryResult,
   type Destination,
   DRAINING,
-  type Failure,
   type Flushed,
   type FromWorkerClient,
   MAX_BATCH_BYTES,
-  MAX_PENDING_EXPORTS,
-  MAX_QUEUE_BYTES,
   REGISTERED,
-  type RelayEvent,
   type RelayRequest,
-  type Signal,
   type ToWorkerClient,
-  UNKNOWN_ENDPOINT,
   type WorkerRegistration,
 } from '../protocol.js';
-import type { PostedBatch } from './payload.js';
-import type { Route } from './route.js';
-
-interface RelayServerOptions {
-  routeTo(destination: Destination): Route;
-  /** Posts an event to the thread that started the export worker. */
-  notifyOwner(event: RelayEvent): void;
-}
+import { type RelayOptions, RelaySender } from './relay-sender.js';
 
 interface ClientConnection {
   readonly registration: WorkerRegistration;
@@ -60,17 +43,17 @@ const MAX_GROUP_ITEMS = 512;
 const DRAIN_START_MS = 250;
 
 export class RelayServer {
-  readonly #options: RelayServerOptions;
+  readonly #options: RelayOptions;
   /** The connected worker threads, by channel name. */
   readonly #connections = new Map<string, ClientConnection>();
   /** The group that is collecting batches for each destination, keyed by the JSON of the destination. */
   readonly #groups = new Map<string, BatchGroup>();
-  readonly #inFlight = new Map<Promise<unknown>, { readonly signal: Signal; readonly bytes: number }>();
-  #lastEndpoint: string | undefined;
+  readonly #sender: RelaySender;
   #hasHadClients = false;
 
-  constructor(options: RelayServerOptions) {
+  constructor(options: RelayOptions) {
     this.#options = options;
+    this.#sender = new RelaySender(options);
   }
 
   handle(request: RelayRequest, reply: (message: Flushed) => void): void {
@@ -152,7 +135,7 @@ export class RelayServer {
       this.#addToGroup(message.destination, message.batch);
     } else {
       // Profiles are never merged, because each one is encoded with a dictionary of its own.
-      void this.#send(message.destination, message.batch).then(({ failure }) => {
+      void this.#sender.send(message.destination, [message.batch]).then(({ failure }) => {
         if (failure?.isProfileRefusal) reply({ type: 'profiles refused' });
       });
     }
@@ -197,63 +180,13 @@ export class RelayServer {
   async #flush(): Promise<void> {
     for (const connection of this.#connections.values()) this.#readQueuedMessages(connection);
     for (const key of this.#groups.keys()) this.#sendGroup(key);
-    await Promise.all(this.#inFlight.keys());
+    await this.#sender.waitForResults();
   }
 
   #sendGroup(key: string): void {
-    const { destination, batches, count, timer } = this.#groups.get(key) as BatchGroup;
+    const { destination, batches, timer } = this.#groups.get(key) as BatchGroup;
     this.#groups.delete(key);
     clearTimeout(timer);
-    void this.#send(destination, {
-      count,
-      body: buildRequest(batches.flatMap(({ body }) => extractItems(body))),
-    });
-  }
-
-  /** Delivers a batch, which counts as in flight meanwhile. The promise never rejects. */
-  async #send(destination: Destination, batch: PostedBatch): Promise<DeliveryResult> {
-    const { signal } = destination;
-    const sending = this.#deliver(destination, batch, this.#hasCapacity(signal));
-    this.#inFlight.set(sending, { signal, bytes: batch.body.length });
-    const result = await sending;
-    this.#inFlight.delete(sending);
-    return result;
-  }
-
-  /** The limits are per signal, so that an endpoint that is slow to take one signal does not block the rest. */
-  #hasCapacity(signal: Signal): boolean {
-    const pending = [...this.#inFlight.values()].filter((each) => each.signal === signal);
-    const pendingBytes = pending.reduce((sum, { bytes }) => sum + bytes, 0);
-    return pending.length < MAX_PENDING_EXPORTS && pendingBytes < MAX_QUEUE_BYTES;
-  }
-
-  async #deliver(
-    destination: Destination,
-    batch: PostedBatch,
-    hasCapacity: boolean,
-  ): Promise<DeliveryResult> {
-    const { notifyOwner, routeTo } = this.#options;
-    let endpoint = UNKNOWN_ENDPOINT;
-    let result: DeliveryResult;
-    try {
-      const route = routeTo(destination);
-      endpoint = route.endpoint;
-      if (endpoint !== this.#lastEndpoint) notifyOwner({ type: 'relay endpoint', endpoint });
-      this.#lastEndpoint = endpoint;
-      const onStalled = ({ reason }: Failure) => {
-        if (reason === 'refused' && destination.isDefault) notifyOwner({ type: 'relay refused', endpoint });
-      };
-      result = hasCapacity ? await route.deliver(batch, onStalled) : { failure: BACKLOG };
-    } catch (error) {
-      result = { failure: { problem: describeError(error), reason: 'other' } };
-    }
-    notifyOwner({
-      type: 'relay result',
-      endpoint,
-      signal: destination.signal,
-      count: batch.count,
-      ...result,
-    });
-    return result;
+    void this.#sender.send(destination, batches);
   }
 }

@@ -31,7 +31,8 @@ export function setExitDeadline(withinMs: number): void {
   for (const wake of activePauses) wake();
 }
 
-const isTooLateForExit = (waitMs: number): boolean =>
+/** Whether the process is exiting, and will have stopped waiting for exports `waitMs` from now. */
+export const isTooLateForExit = (waitMs: number): boolean =>
   exitDeadline > performance.now() && performance.now() + waitMs >= exitDeadline;
 
 function pause(ms: number): Promise<void> {

@@ -4,9 +4,10 @@ import { type DeliveryResult, type Destination, type Failure, PROXY_SEPARATOR } 
 import { parseCollectorAddress } from './connection.js';
 import { createGrpcSender } from './grpc.js';
 import { createHttpSender } from './http.js';
+import { mappingSchedule, otherExports } from './mapping-schedule.js';
 import type { Send } from './outcome.js';
 import { createItemPayload, type Payload, type PostedBatch } from './payload.js';
-import { prepareProfile } from './profile-payload.js';
+import type * as ProfilePayload from './profile-payload.js';
 import { ProfileRefusals } from './profile-refusals.js';
 import { InvalidProxyError, selectProxy } from './proxy-rule.js';
 import { type Attempts, Retrier } from './retries.js';
@@ -67,8 +68,16 @@ export class Route {
    * a retry delay that is longer than the time left for the export.
    */
   async deliver(batch: PostedBatch, onStalled: (cause: Failure) => void): Promise<DeliveryResult> {
-    const isProfile = this.#destination.signal === 'profiles';
-    const payload = isProfile ? await prepareProfile(batch.body) : createItemPayload(batch);
+    if (this.#destination.signal === 'profiles') {
+      const { prepareProfile } = require('#dist/profile-payload') as typeof ProfilePayload;
+      return this.#sendWithRetries(await prepareProfile(batch.body, mappingSchedule), onStalled);
+    }
+    const sending = this.#sendWithRetries(createItemPayload(batch), onStalled);
+    otherExports.add(sending);
+    return sending.finally(() => otherExports.delete(sending));
+  }
+
+  async #sendWithRetries(payload: Payload, onStalled: (cause: Failure) => void): Promise<DeliveryResult> {
     const attempts = this.#retrier.begin(onStalled);
     try {
       return await this.#send(payload, attempts);
