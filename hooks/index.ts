@@ -113,7 +113,7 @@ export function setTransform(spec: TransformSpec, listener: (report: unknown) =>
  * bundle lacks.
  */
 export function intercept(listener: Listener, { hookImports = true } = {}): Interception {
-  const interception = listen(listener);
+  const interception = addListener(listener);
   if (!isEsmDecided) {
     isEsmDecided = true;
     if (hookImports) {
@@ -131,7 +131,8 @@ export function intercept(listener: Listener, { hookImports = true } = {}): Inte
  */
 export const bundles: BundledModules = new BundledModules(sink, () => esm !== undefined);
 
-function listen(listener: Listener): Interception {
+/** Registers a listener like `intercept`, but leaves it to that function to install the ES module hooks. */
+export function addListener(listener: Listener): Interception {
   listeners.add(listener);
   requireWatchesChanged ??= hookRequire(sink);
   const readWatches = () => {

@@ -1,5 +1,6 @@
 import { type Context, context } from '@opentelemetry/api';
 import { around, createSlot, type Wrap } from 'probewright/probe';
+import { publishClient } from './clients.js';
 import type { Client, ClientClass, DataLoader, Request } from './library.js';
 import { getOperation } from './operations.js';
 
@@ -39,7 +40,9 @@ const sendMany = around<unknown, [[Request, ...Request[]]]>({
  */
 export function restoreRequestContexts(wrap: Wrap, { prototype }: ClientClass): void {
   const seen = new WeakSet<DataLoader>();
-  const before = ({ _requestHandler: { dataloader } }: Client) => {
+  const before = (client: Client) => {
+    publishClient(client);
+    const { dataloader } = client._requestHandler;
     if (seen.has(dataloader)) return;
     seen.add(dataloader);
     wrap(Object.getPrototypeOf(dataloader), 'request', saveContext);

@@ -4,6 +4,7 @@
 // (batches.ts).
 import { around, defineProbe, type Wrapper } from 'probewright/probe';
 import { restoreRequestContexts } from './batches.js';
+import { publishNewClients } from './clients.js';
 import { registerHelper } from './helper.js';
 import type { ClientClass } from './library.js';
 import { errors, prismaOptions } from './messages.js';
@@ -42,12 +43,14 @@ export default defineProbe({
 
   attach({ exports, file, wrap, replaceExports }, { diag }) {
     if (file === undefined) return;
-    const getPrismaClient: Wrapper = around({
+    const inspectClass = around({
       after(_, __, client, threw) {
         if (file.startsWith('runtime/library')) diag.warn(RUST_ENGINE);
         else if (!threw) restoreRequestContexts(wrap, client as ClientClass);
       },
     });
+    const getPrismaClient: Wrapper = (original, guard) =>
+      publishNewClients(inspectClass(original, guard), guard);
     if (file.endsWith('.mjs')) return wrap(exports, 'getPrismaClient', getPrismaClient);
     // The CommonJS exports are getters that cannot be redefined, so replace the exports with a copy.
     const copy = Object.defineProperty({ ...exports }, '__esModule', { value: true });

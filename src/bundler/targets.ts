@@ -1,6 +1,7 @@
 import { relative, sep } from 'node:path';
 import type { BundledFile, PackageCopy } from '../../hooks/index.js';
 import { isBuiltIn, locate, matchesFile, matchesPackage, type Watch } from '../../hooks/targets.js';
+import { LIBRARIES } from '../diagnostics/code-origin/libraries.js';
 import type { Inspection } from '../inspection/inspect.js';
 import { findInstalled } from '../inspection/installed.js';
 import { coverSameLibrary } from '../instrumentation/create-runners.js';
@@ -42,12 +43,15 @@ interface Candidate {
 export class Targets {
   readonly #candidates: readonly Candidate[];
   readonly #summary: BuildSummary;
+  /** The files of the libraries whose entry points `traces.code-origin` wraps, if that setting is on. */
+  readonly #entryPointWatches: readonly Watch[];
 
   constructor({ plan, settings }: Inspection, summary: BuildSummary) {
     const { probes, used } = plan;
     const isOn = (id: string) => settings.probes[id]?.enabled !== false;
     const instrumentations = used.probes.filter(({ id, definition }) => definition.standsFor && isOn(id));
     this.#summary = summary;
+    this.#entryPointWatches = settings.codeOrigin ? LIBRARIES.map(({ watch }) => watch) : [];
     this.#candidates = probes.map((probe) => {
       const { id, definition } = probe;
       const isFromUse = used.probes.includes(probe);
@@ -83,7 +87,8 @@ export class Targets {
     const matching = supporting.filter(({ watches }) =>
       watches.some((watch) => matchesFile(watch, location)),
     );
-    if (matching.length === 0) return undefined;
+    const hasEntryPoints = this.#entryPointWatches.some((watch) => matchesFile(watch, location));
+    if (matching.length === 0 && !hasEntryPoints) return undefined;
     for (const { id } of matching) this.#summary.addInstrumented(`${name} ${version}`, `the probe "${id}"`);
     const file = {
       package: name,

@@ -127,13 +127,14 @@ export function callbackIn<Fn extends AnyFunction>(
   callback: Fn,
   onSettled?: OnSettled,
 ): Fn {
-  const run = (self: unknown, args: IArguments): unknown => {
+  // `traces.code-origin` recognizes this function's name in a stack.
+  const runStoredCallback = (self: unknown, args: IArguments): unknown => {
     onSettled?.(Boolean(args[0]), args[0] || args[1]);
     return context.with(callbackContext, Reflect.apply, undefined, callback, self, args);
   };
   // Some libraries inspect a callback's `length`, so it is preserved. Other properties are not copied,
   // because that would be slow.
-  return withLength(callback.length, run) as Fn;
+  return withLength(callback.length, runStoredCallback) as Fn;
 }
 
 /**

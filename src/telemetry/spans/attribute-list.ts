@@ -29,6 +29,11 @@ export class AttributeList {
     this.limits = limits;
   }
 
+  has(key: string): boolean {
+    const { entries } = this;
+    return entries ? indexOfKey(key, entries, entries.length) < entries.length : key in this.toObject();
+  }
+
   /** Sets an attribute. Returns true if it was dropped because the count limit has been reached. */
   set(key: string, value: unknown): boolean {
     if (value === undefined) return false;

@@ -31,6 +31,7 @@ import { type PolicyResult, PolicySampler, sampleIncident } from './sampling.js'
 import { SamplingRequest } from './sampling-request.js';
 import { cleanLink, RecordingSpan, type SpanEnvironment } from './span.js';
 import { SpanState } from './span-state.js';
+import { spanStartHook } from './start-hook.js';
 import { TraceBuffer } from './trace-buffer.js';
 import { TracerMetrics } from './tracer-metrics.js';
 
@@ -122,6 +123,7 @@ export class Tracer implements ApiTracer, OperationTracer {
     if (links) {
       for (const link of links) span.addCleanLink(link);
     }
+    spanStartHook.onStart?.(span, parentContext);
     environment.processor.onStart(span, parentContext);
     return span;
   }

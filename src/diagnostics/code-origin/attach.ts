@@ -1,0 +1,45 @@
+// Installs the wrappers of the libraries' entry points, in the libraries that are loaded and those that load
+// later. Turning the setting off leaves the wrappers in place, and they then only call the original.
+import { addListener, type Interception, type LoadedModule, matchesFile } from '../../../hooks/index.js';
+import { describeError, warn } from '../../base/diag.js';
+import { Patches } from '../../instrumentation/patches.js';
+import { buildsQuery, findOwner, startsWork } from './entry-points.js';
+import { LIBRARIES } from './libraries.js';
+import { followPrismaClients } from './prisma.js';
+
+let isEnabled = false;
+let interception: Interception | undefined;
+
+const reportError = (error: unknown): void =>
+  void warn(
+    `traces.code-origin failed in a library: ${describeError(error)}; its spans may have no line; report this`,
+  );
+const patches = new Patches({ isEnabled: () => isEnabled, isSwitchedOff: () => !isEnabled, reportError });
+
+export function setEntryPointsEnabled(enabled: boolean): void {
+  isEnabled = enabled;
+  if (!enabled || interception) return;
+  interception = addListener({
+    watches: () => LIBRARIES.map(({ watch }) => watch),
+    onPackage() {},
+    onModule: wrapEntryPoints,
+    onError: reportError,
+  });
+  interception.refresh();
+  interception.findEarlierImports().catch(reportError);
+  followPrismaClients(patches);
+  if (findOwner(globalThis, 'fetch')) patches.wrap(globalThis, 'fetch', startsWork('http'));
+}
+
+function wrapEntryPoints({ location, exports }: LoadedModule): void {
+  const entryPoints = LIBRARIES.flatMap((library) =>
+    matchesFile(library.watch, location) ? library.entryPoints : [],
+  );
+  for (const { owner: path, methods, work } of entryPoints) {
+    const object = path.split('.').reduce((parent, key) => Reflect.get(Object(parent), key), exports);
+    for (const name of methods.split(' ')) {
+      const owner = findOwner(object as object | undefined, name);
+      if (owner) patches.wrap(owner, name, work === 'builder' ? buildsQuery(patches.wrap) : startsWork(work));
+    }
+  }
+}

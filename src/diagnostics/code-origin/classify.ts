@@ -1,0 +1,92 @@
+// Decides what a stack frame means in the search for the app's calling line. Decisions are cached by file and
+// position, so source maps and files are read only the first time that a line makes a call.
+import { bundles } from '../../../hooks/index.js';
+import { isAgentFile } from '../../base/agent-files.js';
+import { warn } from '../../base/diag.js';
+import { type CodeLocation, toOriginalLocation } from '../../source-maps/index.js';
+import { loadMap, toPath } from '../../source-maps/load.js';
+import { isLibraryFile } from './library-files.js';
+import { looksBundled, passesControlOn } from './source-text.js';
+
+/** The frames below this one did not ask for the work, or cannot be told apart, so the search ends. */
+export const BOUNDARY = Symbol('boundary');
+/** A location in the app, `BOUNDARY`, or null for a frame to skip. */
+type Verdict = CodeLocation | typeof BOUNDARY | null;
+
+/** The most files and positions in the cache. It is emptied when full, which only generated code causes. */
+const MAX_CACHE_ENTRIES = 50_000;
+/**
+ * The functions of Node and the agent that run a stored callback in the context in which it was stored. The
+ * frames below them are of whoever triggered the callback, such as a request that released a connection.
+ */
+const RESTORES_CONTEXT = /^(runInAsyncScope|runStoredCallback|contextWrapper)$/;
+
+/** For each file, the verdicts by position, or null if all of its frames are skipped. */
+const files = new Map<string, Map<number, Verdict> | null>();
+let cacheEntries = 0;
+
+export function classifyFrame(site: NodeJS.CallSite): Verdict {
+  const file = site.getFileName();
+  if (!file) return null;
+  let positions = files.get(file);
+  if (positions === undefined) {
+    positions = isSkippedFile(file) ? null : new Map();
+    remember(files, file, positions);
+  }
+  if (positions === null) return null;
+  const position = site.getPosition();
+  let verdict = positions.get(position);
+  if (verdict === undefined) {
+    verdict = decide(site, file);
+    remember(positions, position, verdict);
+  }
+  return verdict;
+}
+
+function remember<Key, Value>(cache: Map<Key, Value>, key: Key, value: Value): void {
+  if (++cacheEntries > MAX_CACHE_ENTRIES) {
+    files.clear();
+    cacheEntries = 0;
+  }
+  cache.set(key, value);
+}
+
+const mayRestoreContext = (file: string): boolean => file === 'node:async_hooks' || isAgentFile(file);
+
+function isSkippedFile(file: string): boolean {
+  return !mayRestoreContext(file) && (file.startsWith('node:') || isLibraryFile(toPath(file)));
+}
+
+function decide(site: NodeJS.CallSite, file: string): Verdict {
+  if (mayRestoreContext(file)) return RESTORES_CONTEXT.test(site.getFunctionName() ?? '') ? BOUNDARY : null;
+  const running = {
+    file: toPath(file),
+    line: site.getLineNumber() ?? 0,
+    column: site.getColumnNumber() ?? 0,
+    functionName: getFunctionName(site),
+  };
+  // `Promise.all` is a frame without a position.
+  if (running.line === 0) return null;
+  const unmapped = { ...running, file };
+  const original = toOriginalLocation(unmapped);
+  if (loadMap(file)) {
+    // Code that the map does not cover is a compiler's helper.
+    if (original === unmapped || isLibraryFile(original.file)) return null;
+    return passesControlOn(original, running) ? BOUNDARY : original;
+  }
+  if (bundles.isInUse || looksBundled(running)) {
+    warn(
+      `traces.code-origin cannot tell the app from its libraries in ${running.file}, ` +
+        'so spans get no line from it; deploy the bundle with its source map',
+    );
+    return BOUNDARY;
+  }
+  return passesControlOn(running, running) ? BOUNDARY : running;
+}
+
+/** Returns a name such as `Orders.load`, or an empty string for an anonymous function. */
+function getFunctionName(site: NodeJS.CallSite): string {
+  const name = site.getFunctionName() ?? '';
+  const type = name && !site.isToplevel() && !site.isConstructor() ? site.getTypeName() : null;
+  return type && !/^(Object|Function|Module)$/.test(type) && !name.includes('.') ? `${type}.${name}` : name;
+}

@@ -1,0 +1,105 @@
+import { needsMongo } from '../../probes/mongodb/support.js';
+import { generateClients } from '../../probes/prisma/generate.js';
+import { withLibraries } from '../../support/project.js';
+import { needsServers, serverOf, throwawayName } from '../../support/servers.js';
+import { httpCases, sqlCases } from './cases.js';
+import { checkCases } from './support.js';
+
+const url = (kind) => JSON.stringify(serverOf(kind).url);
+
+describe('traces.code-origin gives the calling line, however the result is used', () => {
+  it('for fetch and http', () => checkCases(httpCases));
+
+  describe('with PostgreSQL', () => {
+    needsServers('postgres');
+
+    for (const format of ['esm', 'cjs']) {
+      it(`for pg, knex and Drizzle, in ${format}`, () =>
+        checkCases(sqlCases, withLibraries('pg', 'knex', 'drizzle-orm'), format));
+    }
+
+    it('for Prisma', () => {
+      const schema = throwawayName();
+      const cases = {
+        imports: { '{ PrismaClient }': generateClients().esm, '{ PrismaPg }': '@prisma/adapter-pg' },
+        setUp: `class Service extends PrismaClient {}
+          const adapter = new PrismaPg({ connectionString: ${url('postgres')}, max: 2 }, { schema: '${schema}' });
+          const db = new Service({ adapter, transactionOptions: { maxWait: 30000, timeout: 30000 } });
+          const extended = db.$extends({ query: { $allOperations: async ({ args, query }) => query(args) } });
+          await db.$executeRawUnsafe('create schema ${schema}');
+          await db.$executeRawUnsafe('create table ${schema}."Post" (id int primary key)');`,
+        calls: {
+          model: 'db.post.findMany()',
+          raw: 'db.$queryRaw`select 1`',
+          extended: 'extended.post.count()',
+          batch: 'db.$transaction([db.post.count(), db.post.findMany()])',
+          interactive:
+            'db.$transaction(async (tx) => { await tx.post.count(); return tx.$queryRaw`select 1`; })',
+        },
+        tearDown: `await db.$executeRawUnsafe('drop schema ${schema} cascade'); await db.$disconnect();`,
+      };
+      return checkCases(cases, withLibraries('@prisma/adapter-pg'));
+    });
+  });
+
+  describe('with MySQL and Redis', () => {
+    needsServers('mysql', 'redis');
+
+    it('for their clients and BullMQ', () => {
+      const { host, port } = serverOf('redis');
+      const cases = {
+        imports: {
+          mysql: 'mysql',
+          mysql2: 'mysql2/promise',
+          Redis: 'ioredis',
+          '{ createClient }': 'redis',
+          '{ Queue }': 'bullmq',
+        },
+        setUp: `const pool = mysql2.createPool({ uri: ${url('mysql')}, connectionLimit: 1 });
+          const oldPool = mysql.createPool(${url('mysql')} + '?connectionLimit=1');
+          const ioredis = new Redis(${url('redis')});
+          const redis = await createClient({ url: ${url('redis')} }).connect();
+          const queue = new Queue('${throwawayName()}', { connection: { host: '${host}', port: ${port} } });
+          await queue.waitUntilReady();`,
+        calls: {
+          query: "pool.query('select 1')",
+          execute: "pool.execute('select 1')",
+          mysql: "new Promise((resolve) => oldPool.query('select 1', resolve))",
+          ioredis: "ioredis.get('absent')",
+          pipeline: "ioredis.pipeline().get('absent').exec()",
+          redis: "redis.get('absent')",
+          multi: "redis.multi().get('absent').exec()",
+          bullmq: "queue.add('job', {})",
+        },
+        tearDown: `await queue.obliterate();
+          await Promise.all([pool.end(), oldPool.end(), ioredis.quit(), redis.quit(), queue.close()]);`,
+      };
+      return checkCases(cases, withLibraries('mysql', 'mysql2', 'ioredis', 'redis', 'bullmq'));
+    });
+  });
+
+  describe('with MongoDB', () => {
+    const server = needsMongo();
+
+    it('for the driver and Mongoose', () => {
+      const cases = {
+        imports: { mongoose: 'mongoose' },
+        setUp: `await mongoose.connect('${server.url}', { dbName: '${throwawayName()}', maxPoolSize: 1 });
+          const User = mongoose.model('User', new mongoose.Schema({ name: String }));
+          await User.insertMany([{}, {}, {}]);
+          const users = mongoose.connection.db.collection('users');`,
+        calls: {
+          findOne: 'users.findOne()',
+          toArray: 'users.find().limit(3).batchSize(2).toArray()',
+          iterator: '(async () => { for await (const _ of users.find().limit(3).batchSize(2)); })()',
+          query: 'User.find().lean()',
+          exec: 'User.findById(new mongoose.Types.ObjectId()).exec()',
+          save: 'new User().save()',
+          create: 'User.create({})',
+        },
+        tearDown: 'await mongoose.connection.dropDatabase(); await mongoose.disconnect();',
+      };
+      return checkCases(cases, withLibraries('mongoose'));
+    });
+  });
+});
