@@ -2,7 +2,7 @@ import type { Attributes, Observable } from '@opentelemetry/api';
 
 /**
  * A group of instruments that are read together. If the group gathers data between reads, for example with a
- * `PerformanceObserver`, `stop` ends the gathering.
+ * timer, `stop` ends the gathering.
  */
 export interface Gauges {
   readonly instruments: readonly Observable[];

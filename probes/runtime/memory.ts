@@ -1,6 +1,5 @@
-import { constants, type PerformanceEntry, PerformanceObserver } from 'node:perf_hooks';
+import { constants, type PerformanceEntry } from 'node:perf_hooks';
 import type { Attributes, Meter } from '@opentelemetry/api';
-import type { ProbeContext } from 'probewright/probe';
 import type { Gauges } from './gauges.js';
 
 const SIZES = [
@@ -23,16 +22,24 @@ const GC_TYPES: Record<number, string> = {
   [constants.NODE_PERFORMANCE_GC_WEAKCB]: 'weakcb',
 };
 
-export function measureHeapSpaces(meter: Meter): Gauges {
+export function measureHeap(meter: Meter): Gauges {
+  // Earlier semantic conventions used this name for the size of each space. Here it is the limit of the whole
+  // heap, for which the conventions have no other name.
+  const limit = meter.createObservableUpDownCounter('v8js.memory.heap.limit', {
+    description: 'The size to which the heap may grow.',
+    unit: 'By',
+  });
   const sizes = SIZES.map(([name, field, description]) => ({
     field,
     counter: meter.createObservableUpDownCounter(name, { description, unit: 'By' }),
   }));
   return {
-    instruments: sizes.map(({ counter }) => counter),
+    instruments: [limit, ...sizes.map(({ counter }) => counter)],
     read(observe) {
       // `node:v8` is loaded on first use, since importing it would slow the app's start-up.
-      for (const space of process.getBuiltinModule('node:v8').getHeapSpaceStatistics()) {
+      const v8 = process.getBuiltinModule('node:v8');
+      observe(limit, v8.getHeapStatistics().heap_size_limit);
+      for (const space of v8.getHeapSpaceStatistics()) {
         const attributes = { 'v8js.heap.space.name': space.space_name };
         for (const { counter, field } of sizes) observe(counter, space[field], attributes);
       }
@@ -40,23 +47,17 @@ export function measureHeapSpaces(meter: Meter): Gauges {
   };
 }
 
-export function measureGarbageCollections(
-  meter: Meter,
-  thread: Attributes,
-  guard: ProbeContext['guard'],
-): Gauges {
+/** Returns a function that records the durations of garbage collections. */
+export function createGcRecorder(meter: Meter, thread: Attributes): (entries: PerformanceEntry[]) => void {
   const duration = meter.createHistogram('v8js.gc.duration', {
     description: 'The duration of garbage collections.',
     unit: 's',
     advice: { explicitBucketBoundaries: GC_BUCKETS },
   });
-  const record = guard((entries: PerformanceEntry[]) => {
+  return (entries) => {
     for (const entry of entries) {
       const { kind } = (entry as PerformanceEntry & { detail: { kind: number } }).detail;
       duration.record(entry.duration / 1000, { ...thread, 'v8js.gc.type': GC_TYPES[kind] ?? 'minor' });
     }
-  });
-  const observer = new PerformanceObserver((list) => record(list.getEntries()));
-  observer.observe({ entryTypes: ['gc'] });
-  return { instruments: [], read: () => record(observer.takeRecords()), stop: () => observer.disconnect() };
+  };
 }

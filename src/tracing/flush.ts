@@ -58,8 +58,8 @@ function findFlusher(): Flusher | undefined {
 function flushWithoutAgent(): boolean {
   if (!globals[API_REGISTRY]?.trace) return true;
   warn(
-    'telemetry cannot be flushed before a freeze, as Probewright has not started the OpenTelemetry SDK; ' +
-      "await its providers' forceFlush() before answering, or remove that set-up",
+    'telemetry cannot be flushed before a freeze or a crash, as Probewright has not started the ' +
+      "OpenTelemetry SDK; await its providers' forceFlush() before answering, or remove that set-up",
   );
   return false;
 }

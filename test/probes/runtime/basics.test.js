@@ -9,7 +9,10 @@ const UNITS = {
   ...Object.fromEntries(DELAYS.map((name) => [name, 's'])),
   'nodejs.eventloop.time': 's',
   'nodejs.eventloop.utilization': '1',
+  'process.cpu.time': 's',
+  'process.memory.usage': 'By',
   'v8js.gc.duration': 's',
+  'v8js.memory.heap.limit': 'By',
   'v8js.memory.heap.used': 'By',
   'v8js.memory.heap.space.size': 'By',
   'v8js.memory.heap.space.available_size': 'By',
@@ -17,7 +20,7 @@ const UNITS = {
   'v8js.resource.active': '{resource}',
 };
 
-async function busy({ sleep, once, hooks, threads: { Worker }, input: exits }) {
+async function busy({ sleep, once, hooks, v8, threads: { Worker }, input: exits }) {
   // Enough turns of the loop for Node's sampling timer to fire before and after the block.
   for (let turn = 0; turn < 4; turn++) await sleep(15);
   Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 60);
@@ -28,13 +31,13 @@ async function busy({ sleep, once, hooks, threads: { Worker }, input: exits }) {
     void sleep(15);
   });
   await once(new Worker(`${process.cwd()}/worker.cjs`), 'exit');
-  if (!exits) return;
+  if (!exits) return { cpu: process.cpuUsage(), limit: v8.getHeapStatistics().heap_size_limit };
   setInterval(() => {}, 1000);
   process.exit();
 }
 
 const options = {
-  imports: { hooks: 'node:perf_hooks', threads: 'node:worker_threads' },
+  imports: { hooks: 'node:perf_hooks', threads: 'node:worker_threads', v8: 'node:v8' },
   nodeArgs: ['--expose-gc'],
   files: { 'worker.cjs': 'setTimeout(() => {}, 1);' },
 };
@@ -44,8 +47,21 @@ const pointOf = (metrics, name, value) =>
 describe('runtime metrics', () => {
   describe('of an ES module that comes to its natural end', () => {
     let metrics;
+    let measured;
     before(async () => {
-      ({ runtime: metrics } = await run(busy, options));
+      ({ runtime: metrics, value: measured } = await run(busy, options));
+    });
+
+    it("show the process's CPU time in seconds, its memory and the heap's limit", () => {
+      for (const mode of ['user', 'system']) {
+        const { attributes, value } = pointOf(metrics, 'process.cpu.time', mode);
+        assert.deepEqual(attributes, { 'cpu.mode': mode });
+        assert.ok(value >= measured.cpu[mode] / 1e6 && value < 100, String(value));
+      }
+      const { value: oldSpace } = pointOf(metrics, 'v8js.memory.heap.used', 'old_space');
+      assert.ok(pointOf(metrics, 'process.memory.usage').value > oldSpace);
+      const { attributes, value } = pointOf(metrics, 'v8js.memory.heap.limit');
+      assert.deepEqual([attributes, value], [{}, measured.limit]);
     });
 
     it('are those of the conventions, from the main thread alone', () => {
@@ -92,6 +108,11 @@ describe('runtime metrics', () => {
       const main = metrics.filter((metric) => !threadsOf(metric)[0]);
       assert.deepEqual(names(main).sort(), Object.keys(UNITS).sort());
       assert.ok(pointOf(main, 'v8js.resource.active', 'Timeout').value >= 1);
+    });
+
+    it('measure the process only once', () => {
+      const processMetrics = metrics.filter(({ name }) => name.startsWith('process.'));
+      assert.deepEqual(processMetrics.map(threadsOf), [[false], [false]]);
     });
 
     it('keep the threads apart', () => {

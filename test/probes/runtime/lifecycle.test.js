@@ -91,7 +91,8 @@ describe('the runtime probe', () => {
     ]);
   });
 
-  it('measures nothing when metrics go nowhere', () => assert.equal(seen.withoutMeter, 0));
+  it('runs only the observer for the heap warning when metrics go nowhere', () =>
+    assert.equal(seen.withoutMeter, 1));
 
   it('holds no timer of its own, and reports 0 for a resource that has gone', () => {
     assert.deepEqual([seen.started.timeouts, seen.idle.timeouts], [1, 0]);
