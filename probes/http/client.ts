@@ -4,6 +4,7 @@ import {
   around,
   type ClientCall,
   type HttpTracing,
+  oncePerClass,
   readHeaderList,
   type Wrap,
   withHeaders,
@@ -12,6 +13,8 @@ import { isInDeadlineTimer } from './deadlines.js';
 
 type Request = Http.ClientRequest;
 type StoreHeaderArgs = [firstLine: string, headers: unknown];
+
+type ConnectionAttempt = Parameters<ClientCall['awaitConnection']>[0];
 
 const instances = new WeakMap<HttpTracing, ClientRequests>();
 
@@ -23,6 +26,8 @@ const instances = new WeakMap<HttpTracing, ClientRequests>();
 export class ClientRequests {
   readonly #tracing: HttpTracing;
   readonly #calls = new WeakMap<object, ClientCall>();
+  /** The connections that agents have begun to open, for requests whose span has not started yet. */
+  readonly #attempts = new WeakMap<object, ConnectionAttempt>();
   readonly #timedOut = new WeakSet<object>();
   #Request: typeof Http.ClientRequest | undefined;
 
@@ -37,7 +42,7 @@ export class ClientRequests {
     return instance;
   }
 
-  attach(wrap: Wrap, { ClientRequest }: typeof Http): void {
+  attach(wrap: Wrap, { Agent, ClientRequest }: typeof Http): void {
     this.#Request = ClientRequest;
     const { prototype } = ClientRequest;
     wrap(
@@ -57,6 +62,23 @@ export class ClientRequests {
       this.#tracing.emitInScope<Request>((req, event, payload) => this.#onEvent(req, event, payload)),
       { whileDisabled: true },
     );
+    // Proxy agents override `createSocket`, so it is wrapped on the class of each agent that is used.
+    const wrapAgent = oncePerClass((agentPrototype) =>
+      wrap(agentPrototype, 'createSocket', around({ before: (_, args) => this.#onCreateSocket(args[0]) })),
+    );
+    wrap(Agent.prototype, 'addRequest', around({ before: wrapAgent }));
+  }
+
+  /**
+   * Links a request to the sockets that its agent opens for it. An agent that connects through a proxy gives
+   * the request no socket until the tunnel is ready.
+   */
+  #onCreateSocket(request: Request): Context {
+    const attempt = {};
+    const call = this.#calls.get(request);
+    if (call) call.awaitConnection(attempt);
+    else this.#attempts.set(request, attempt);
+    return this.#tracing.connections.withAttempt(attempt);
   }
 
   /**
@@ -77,6 +99,8 @@ export class ClientRequests {
         target: request.path,
       });
       if (call) this.#calls.set(request, call);
+      const attempt = request.reusedSocket ? undefined : this.#attempts.get(request);
+      if (attempt) call?.awaitConnection(attempt);
     }
     return this.#calls.get(request);
   }
@@ -114,6 +138,9 @@ export class ClientRequests {
     if (event === 'response' || event === 'upgrade' || event === 'connect') {
       scopes.set(payload as object, scopes.get(request) as Context);
       recordResponse(call, payload as Http.IncomingMessage);
+    } else if (event === 'socket') {
+      const setup = this.#tracing.connections.claim(payload);
+      call?.useConnection(setup);
     } else if (event === 'timeout') {
       // `http.globalAgent` makes a request emit `timeout` after five seconds of inactivity, even if the app
       // set no timeout. So a later `destroy` counts as a timeout only if the app listens for this event.

@@ -48,9 +48,11 @@ export default defineProbe({
       // `node:https` uses the classes of `node:http`, which the `else` branch wraps. Requiring `node:http`
       // makes `attach` run for that module too, even if the app never loads it.
       require('node:http');
+      tracing.connections.watchHandshakes(attachment);
     } else {
       const http: typeof Http = exports;
       clients.attach(wrap, http);
+      tracing.connections.watchSockets(attachment);
       traceServers(attachment, http, tracing);
       wrap(http.IncomingMessage.prototype, 'emit', tracing.emitInScope(), { whileDisabled: true });
     }

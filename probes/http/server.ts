@@ -88,6 +88,8 @@ export function traceServers({ wrap, guard }: Attachment, http: typeof Http, tra
     );
   }
 
+  const endAborted = guard((call: ServerCall) => call.end(true), { whileDisabled: true });
+
   const emit = around<Server, ServerEventArgs>({
     before(_, args) {
       const event = args[0];
@@ -100,8 +102,12 @@ export function traceServers({ wrap, guard }: Attachment, http: typeof Http, tra
     after(_, args, _result, threw) {
       const request = args[1];
       if (!(threw || isRawSocketEvent(args[0])) || !(request instanceof IncomingMessage)) return;
-      if (threw) tracing.interrupted(tracing.serverCall(request));
-      else tracing.serverCall(request)?.end();
+      const call = tracing.serverCall(request);
+      if (!threw) return call?.end();
+      tracing.interrupted(call);
+      // No later event ends a request that has no response object. If the process survives the error, the
+      // request ends on the next tick.
+      if (call && isRawSocketEvent(args[0])) process.nextTick(endAborted, call);
     },
   });
   emitWrappers.set(tracing, emit);

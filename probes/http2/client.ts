@@ -83,6 +83,8 @@ export function createClientTracer(
     const list = toHeaderList(appHeaders);
     const header = readHeaderList(list);
     if (list.length % 2 === 1 || isGrpc(header('content-type'))) return;
+    // Only the first of the requests that wait for a session's connection gets its timings.
+    const setup = session.connecting ? tracing.connections.claim(session.socket) : undefined;
     const call = tracing.startClientCall({
       method: String(header(':method') ?? 'GET'),
       scheme: String(header(':scheme') ?? origin.scheme),
@@ -90,6 +92,7 @@ export function createClientTracer(
       target: String(header(':path') ?? '/'),
     });
     if (!call) return;
+    call.useConnection(setup);
     callsByArgs.set(args, call);
     args[0] = mergeHeaders(appHeaders, call.traceHeaders(header));
   }

@@ -25,7 +25,8 @@ export default defineProbe({
   targets: [{ package: 'node:http2' }],
   requires: ['http'],
 
-  attach({ exports, wrap, guard }, { required }) {
+  attach(attachment, { required }) {
+    const { exports, wrap, guard } = attachment;
     const http2: typeof Http2 = exports;
     const tracing = required.http;
     // With `allowHTTP1`, an HTTP/2 server handles HTTP/1 requests with the classes of `node:http`. The `http`
@@ -44,6 +45,8 @@ export default defineProbe({
     if ('performServerHandshake' in http2) {
       wrap(http2, 'performServerHandshake', onResult(servers.traceSession));
     }
+    tracing.connections.watchSockets(attachment);
+    tracing.connections.watchHandshakes(attachment);
     const traceClient = createClientTracer(wrap, tracing);
     wrap(http2, 'connect', onResult(traceClient));
     // `promisify(http2.connect)` calls Node's original `connect`, bypassing the wrapper above.

@@ -147,7 +147,7 @@ probes: { http: { ignore-hosts: [127.0.0.1] } }`;
           names(metrics)
             .filter((name) => /^(http|own)/.test(name))
             .sort(),
-          ['http.server.request.duration', 'own'],
+          ['http.server.active_requests', 'http.server.request.duration', 'own'],
         );
         const request = only(spans, 'GET');
         assert.equal(request.kind, 'server');

@@ -116,7 +116,7 @@ describe('the package', function () {
           const ofRequests = metrics.filter(({ scope }) => scope !== 'probewright/runtime');
           assert.deepEqual(
             [names(spans), names(ofRequests), stderr],
-            [['GET /users/:id'], ['http.server.request.duration'], ''],
+            [['GET /users/:id'], ['http.server.request.duration', 'http.server.active_requests'], ''],
           );
         }
       });

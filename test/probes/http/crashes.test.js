@@ -1,7 +1,15 @@
 import assert from 'node:assert/strict';
 import { attempt, run, warnings } from '../../support/run.js';
 import { assertAttributes, only } from '../../support/spans.js';
-import { assertFailed, assertSucceeded, clientSpan, exceptionOf, KIT, serverSpan } from './support.js';
+import {
+  assertFailed,
+  assertSucceeded,
+  clientSpan,
+  exceptionOf,
+  KIT,
+  otherEvents,
+  serverSpan,
+} from './support.js';
 
 async function app({ http, http2, kit, listen, send, closedPort, input: { paths, survive } }) {
   const refused = `http://127.0.0.1:${await closedPort()}/refused`;
@@ -118,7 +126,7 @@ describe('an uncaught exception that the app survives', () => {
       ]) {
         const log = only(logged.logs, ({ eventName }) => eventName === `http.${span.kind}.request.exception`);
         assert.deepEqual([log.severity, log.traceId, log.spanId], [severity, span.traceId, span.spanId]);
-        assert.deepEqual([span.events.length, span.status.code], [events, 'error']);
+        assert.deepEqual([otherEvents(span).length, span.status.code], [events, 'error']);
         if (span.kind === 'server') assertException(log.attributes);
       }
     });

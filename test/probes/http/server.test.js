@@ -121,7 +121,10 @@ describe('a server of node:http', () => {
     const isUnsampled = ({ attributes }) => attributes['http.request.method'] === 'DELETE';
     assert.equal(only(points, isUnsampled).count, 1);
     const sampled = points.filter((point) => !isUnsampled(point));
-    assertMeasured({ ...result, metrics: [{ ...only(result.metrics), points: sampled }] }, 'server');
+    assertMeasured(
+      { ...result, metrics: [{ ...only(result.metrics, 'http.server.request.duration'), points: sampled }] },
+      'server',
+    );
   });
 
   it('prefers Forwarded, then X-Forwarded-*, to what the connection says', () => {

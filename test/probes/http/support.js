@@ -15,8 +15,14 @@ export const clientSpan = (result, path) => only(spansAt(result, 'client', path)
 
 export const traceparentOf = ({ traceId, spanId }) => `00-${traceId}-${spanId}-01`;
 
-export function assertSucceeded({ status, attributes, events }) {
-  assert.deepEqual([status, attributes['error.type'], events], [{ code: 'unset' }, undefined, []]);
+const CONNECTION_EVENTS = ['dns.lookup', 'tcp.connect', 'tls.connect'];
+
+/** The events of a span, apart from those that time the opening of a connection. */
+export const otherEvents = ({ events }) => events.filter(({ name }) => !CONNECTION_EVENTS.includes(name));
+
+export function assertSucceeded(span) {
+  const { status, attributes } = span;
+  assert.deepEqual([status, attributes['error.type'], otherEvents(span)], [{ code: 'unset' }, undefined, []]);
 }
 
 export function assertFailed({ status, attributes }, type) {

@@ -162,13 +162,17 @@ describe('the standard variables', () => {
 
   it('turn off one signal', async () => {
     const { spans, metrics } = await run(serve, { imports, env: { OTEL_TRACES_EXPORTER: 'none' } });
-    assert.deepEqual([spans, names(metrics)], [[], ['http.server.request.duration']]);
+    assert.deepEqual(
+      [spans, names(metrics)],
+      [[], ['http.server.request.duration', 'http.server.active_requests']],
+    );
   });
 
   it('set limits and the kind of histogram', async () => {
     const { spans, metrics } = await withDetectorsAndLimits();
     assertAttributes(only(spans), { 'url.scheme': 'ht' });
-    assert.deepEqual([only(metrics).points[0].count, only(metrics).points[0].boundaries], [1, undefined]);
+    const [{ count, boundaries }] = only(metrics, 'http.server.request.duration').points;
+    assert.deepEqual([count, boundaries], [1, undefined]);
   });
 
   it('get a line on stderr for a bad value, and nothing on stdout even when debugging', async () => {

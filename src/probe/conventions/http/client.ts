@@ -1,8 +1,10 @@
 import { type Attributes, type Context, context, propagation, SpanKind } from '@opentelemetry/api';
 import { redactCredentials } from '../../../redaction/credentials.js';
 import { isSuppressed } from '../../../tracing/suppression.js';
+import { errorType } from '../../spans/errors.js';
 import { Operation } from '../../spans/operation.js';
-import type { HttpInstruments, Peer } from './instruments.js';
+import { type ConnectionAttempt, ConnectionEvents, type ConnectionSetup } from './connection-setup.js';
+import type { ClientInstruments, Peer } from './instruments.js';
 import { type HeaderReader, protocolVersion, spanName } from './policy.js';
 import { expectRedirect, getRedirectTarget, takeRedirectCount } from './redirects.js';
 import { parseAuthority, parseTarget } from './urls.js';
@@ -41,16 +43,19 @@ export interface ClientResponse {
  * `respond`, `fail` or `cancel`. Once it has ended, those methods do nothing.
  */
 export class ClientCall {
-  readonly #instruments: HttpInstruments;
+  readonly #instruments: ClientInstruments;
   /** The unredacted URL, for resolving redirects and detecting signed requests. It is never exported. */
   readonly #url: string;
   /** The number of redirects that led to this request. */
   readonly #redirects: number;
   readonly #maxRedirects: number | undefined;
   readonly #operation: Operation;
+  readonly #startTime = performance.now();
+  /** Undefined unless the request is sampled and may have opened a connection. */
+  #connectionEvents: ConnectionEvents | undefined;
 
   private constructor(
-    instruments: HttpInstruments,
+    instruments: ClientInstruments,
     caller: Context,
     url: string,
     maxRedirects: number | undefined,
@@ -66,13 +71,14 @@ export class ClientCall {
       name: spanName(metricAttributes['http.request.method'] as string),
       kind: SpanKind.CLIENT,
       parent: caller,
+      startTime: this.#startTime,
       attributes: () => attributes,
       metricAttributes,
     });
   }
 
   /** @internal */
-  static start(instruments: HttpInstruments, request: OutgoingRequest): ClientCall | undefined {
+  static start(instruments: ClientInstruments, request: OutgoingRequest): ClientCall | undefined {
     const caller = context.active();
     if (isSuppressed(caller)) return undefined;
     const { origin, path, rest } = parseTarget(request.target);
@@ -121,6 +127,20 @@ export class ClientCall {
     return headers;
   }
 
+  /** @internal Notes that the client has begun to open a connection for this request. */
+  awaitConnection(attempt: ConnectionAttempt): void {
+    this.#getConnectionEvents()?.expect(attempt);
+  }
+
+  /**
+   * @internal Notes that the request has been given a socket.
+   *
+   * @param setup What `Connections.claim` has returned for the socket.
+   */
+  useConnection(setup: ConnectionSetup | undefined): void {
+    (setup ? this.#getConnectionEvents() : this.#connectionEvents)?.confirm(setup);
+  }
+
   /**
    * Ends the span when the response headers arrive. A status code of 400 or above marks the span as failed.
    */
@@ -128,6 +148,7 @@ export class ClientCall {
     const operation = this.#operation;
     if (operation.ended) return;
     const { span } = operation;
+    this.#connectionEvents?.record();
     operation.setMetricAttribute('http.response.status_code', status);
     if (version) operation.setMetricAttribute('network.protocol.version', protocolVersion(version));
     if (span.isRecording()) {
@@ -162,16 +183,43 @@ export class ClientCall {
       this.cancel();
       return;
     }
-    this.#operation.end({
-      type,
-      error: timedOut ? cause : error,
-      redact: this.#instruments.policy.redactErrorText,
-    });
+    const recordedError = timedOut ? cause : error;
+    const failedSetup = this.#instruments.connections.claimFailed(error);
+    if (failedSetup) this.useConnection(failedSetup);
+    this.#connectionEvents?.record(type ?? errorType(recordedError));
+    this.#operation.end({ type, error: recordedError, redact: this.#instruments.policy.redactErrorText });
   }
 
   /** Ends the span without an error, because the caller has cancelled the request. */
   cancel(): void {
+    this.#connectionEvents?.record('aborted');
     this.#operation.end();
+  }
+
+  /**
+   * @internal Ends the span with a value that may be an error. A value without a `message` can only be the
+   * reason that the caller passed to `abort(reason)`, so it counts as a cancellation.
+   */
+  failOrCancel(reason: unknown): void {
+    if ('message' in Object(reason)) this.fail(reason);
+    else this.cancel();
+  }
+
+  /** @internal Ends the span as soon as `signal` aborts, for a client that reports the abort only later. */
+  endOnAbort(signal: AbortSignal): void {
+    if (signal.aborted) this.failOrCancel(signal.reason);
+    else this.#operation.onAbort(signal, () => this.failOrCancel(signal.reason));
+  }
+
+  #getConnectionEvents(): ConnectionEvents | undefined {
+    const operation = this.#operation;
+    if (!this.#connectionEvents && operation.span.isRecording()) {
+      const events = new ConnectionEvents(operation.span, this.#startTime);
+      this.#connectionEvents = events;
+      // The agent itself ends the span if the process exits first.
+      operation.onEndRetained(events.record.bind(events, undefined));
+    }
+    return this.#connectionEvents;
   }
 
   /** Detects AWS and Google request signatures, in a header or the query, and HTTP message signatures. */

@@ -1,4 +1,6 @@
 import type { Instruments } from '../../spans/operation.js';
+import type { ActiveRequests } from './active-requests.js';
+import type { Connections } from './connections.js';
 import type { HttpPolicy } from './policy.js';
 
 /**
@@ -6,6 +8,14 @@ import type { HttpPolicy } from './policy.js';
  */
 export interface HttpInstruments extends Instruments {
   readonly policy: HttpPolicy;
+}
+
+export interface ServerInstruments extends HttpInstruments {
+  readonly activeRequests: ActiveRequests;
+}
+
+export interface ClientInstruments extends HttpInstruments {
+  readonly connections: Connections;
 }
 
 /** The remote end of a connection. A `net.Socket` satisfies this interface. */

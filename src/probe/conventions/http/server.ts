@@ -15,8 +15,9 @@ import { reportOperationError } from '../../../tracing/open-operations.js';
 import { isSuppressed, suppress } from '../../../tracing/suppression.js';
 import type { Redact } from '../../spans/errors.js';
 import { Operation } from '../../spans/operation.js';
+import type { RequestCount } from './active-requests.js';
 import { type Headers, type OriginalRequest, readForwarded } from './forwarded.js';
-import type { HttpInstruments, Peer } from './instruments.js';
+import type { Peer, ServerInstruments } from './instruments.js';
 import { isNamedByMount, passesRequestOn } from './mounts.js';
 import {
   getFailureType,
@@ -81,9 +82,11 @@ export class ServerCall {
   readonly context: Context;
   /** @internal When the request arrived, by `performance.now()`. */
   readonly startTime = performance.now();
-  readonly #instruments: HttpInstruments;
+  readonly #instruments: ServerInstruments;
   /** Undefined for an ignored path. */
   readonly #operation: Operation | undefined;
+  /** This request's series of `http.server.active_requests`. Undefined for an ignored path. */
+  readonly #activeCount: RequestCount | undefined;
   readonly #method: string;
   /**
    * The attributes of the request duration metric. `#operation` shares this object, and records the metric.
@@ -106,14 +109,15 @@ export class ServerCall {
   #secrets: string[] | undefined;
 
   /** @internal */
-  constructor(instruments: HttpInstruments, request: IncomingRequest) {
+  constructor(instruments: ServerInstruments, request: IncomingRequest) {
     const target = parseTarget(request.target);
     const forwarded = readForwarded(request.headers);
+    const scheme = forwarded.scheme ?? request.scheme;
     this.#instruments = instruments;
     this.#method = instruments.policy.method(request.method);
     this.#metricAttributes = {
       'http.request.method': this.#method,
-      'url.scheme': forwarded.scheme ?? request.scheme,
+      'url.scheme': scheme,
       'network.protocol.version': protocolVersion(request.version),
       'http.route': undefined,
       'http.response.status_code': undefined,
@@ -139,6 +143,7 @@ export class ServerCall {
     this.#operation = operation;
     this.#response = request.response;
     this.context = withSharedRoute(operation.context.setValue(CALL, this), operation.span);
+    this.#activeCount = instruments.activeRequests.add(this.#method, scheme);
   }
 
   /** @internal Returns the `ServerCall` of the request that a context belongs to. */
@@ -259,6 +264,7 @@ export class ServerCall {
     this.#response = undefined;
     this.#errors = undefined;
     this.#steps = undefined;
+    if (this.#activeCount) this.#activeCount.value--;
 
     operation.setMetricAttribute('http.response.status_code', status);
     try {

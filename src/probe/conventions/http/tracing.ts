@@ -6,9 +6,11 @@ import type { ProbeContext } from '../../define.js';
 import { onProcessEnd } from '../../spans/process-end.js';
 import { around } from '../../wrapping/around.js';
 import type { Wrapper } from '../../wrapping/wrap.js';
+import { ActiveRequests } from './active-requests.js';
 import { ClientCall, type OutgoingRequest } from './client.js';
+import { Connections } from './connections.js';
 import { EventScopes } from './event-scopes.js';
-import type { HttpInstruments, Peer } from './instruments.js';
+import type { ClientInstruments, HttpInstruments, Peer, ServerInstruments } from './instruments.js';
 import type { HttpOptions, httpOptions } from './options.js';
 import { HttpPolicy } from './policy.js';
 import { type IncomingRequest, ServerCall } from './server.js';
@@ -40,8 +42,10 @@ declare module '../../define.js' {
 export class HttpTracing {
   /** @internal */
   readonly scopes = new EventScopes();
-  readonly #server: HttpInstruments;
-  readonly #client: HttpInstruments;
+  /** @internal */
+  readonly connections = new Connections();
+  readonly #server: ServerInstruments;
+  readonly #client: ClientInstruments;
   readonly #calls = createSlot<ServerCall>();
   /** The call whose event listener has thrown in the current tick. See `interrupted`. */
   #interrupted: ServerCall | undefined;
@@ -62,8 +66,11 @@ export class HttpTracing {
       ),
     });
     // `?.` is needed because `SeverityNumber` is undefined in version 1.9 of `@opentelemetry/api`.
-    this.#server = createInstruments('server', SeverityNumber?.ERROR);
-    this.#client = createInstruments('client', SeverityNumber?.WARN);
+    this.#server = {
+      ...createInstruments('server', SeverityNumber?.ERROR),
+      activeRequests: new ActiveRequests({ meter, signal }),
+    };
+    this.#client = { ...createInstruments('client', SeverityNumber?.WARN), connections: this.connections };
     const current = () => this.#interrupted ?? ServerCall.within(context.active());
     onProcessEnd(
       signal,

@@ -5,7 +5,6 @@
 import { type Context, context } from '@opentelemetry/api';
 import {
   around,
-  type ClientCall,
   defineProbe,
   type HttpTracing,
   oncePerClass,
@@ -14,12 +13,15 @@ import {
   type Wrap,
   withHeaders,
 } from 'probewright/probe';
+import { type WaitingRequest, WaitingRequests } from './connections.js';
+import { FetchSignals } from './fetch-signals.js';
 
 interface Request {
   readonly origin: string | URL;
   readonly method: string;
   readonly path: string;
   readonly host?: string | null;
+  readonly body?: unknown;
   /** A string of header lines up to undici 6.6, and a flat list of names and values in later versions. */
   headers: string | unknown[];
 }
@@ -30,9 +32,7 @@ interface Socket {
 }
 
 /** The probe's state for one request. `call` is undefined if the request is not traced. */
-interface RequestState {
-  readonly caller: Context;
-  readonly call: ClientCall | undefined;
+interface RequestState extends WaitingRequest {
   socket?: Socket;
   version?: string;
 }
@@ -54,10 +54,17 @@ export default defineProbe({
   targets: [{ package: 'node:diagnostics_channel' }, { package: 'undici', versions: '>=5.26.0 <9' }],
   requires: ['http'],
 
-  load: (probe) => listen(probe, probe.required.http),
+  load(probe) {
+    const signals = new FetchSignals();
+    signals.watch(probe.wrap, globalThis);
+    listen(probe, probe.required.http, signals);
+    return signals;
+  },
 
-  attach({ exports, package: name, wrap }) {
-    if (name === 'undici') carryContextThroughPools(wrap, exports);
+  attach({ exports, package: name, wrap }, { state: signals }) {
+    if (name !== 'undici') return;
+    carryContextThroughPools(wrap, exports);
+    signals.watch(wrap, exports);
   },
 });
 
@@ -72,13 +79,18 @@ const CALLBACKS = [
   ...['onResponseStart', 'onResponseData', 'onResponseEnd', 'onResponseError'],
 ];
 
-function listen({ subscribe, wrap }: Pick<ProbeContext, 'subscribe' | 'wrap'>, tracing: HttpTracing): void {
+function listen(probe: ProbeContext, tracing: HttpTracing, signals: FetchSignals): void {
+  const { subscribe, wrap } = probe;
+  const waiting = new WaitingRequests(probe, tracing);
   const requestStates = new WeakMap<Request, RequestState>();
 
   function respond(request: Request, { statusCode, headers }: Response): void {
     // The `sendHeaders` subscriber below records the HTTP version. Older releases of undici publish that
     // event only for HTTP/1, so a request with no recorded HTTP version used HTTP/2.
-    const { call, version = '2', socket } = requestStates.get(request) ?? {};
+    const state = requestStates.get(request);
+    if (!state) return;
+    const { call, version = '2', socket } = state;
+    if (!socket) waiting.delete(state);
     call?.respond({
       status: statusCode,
       header: Array.isArray(headers) ? readHeaderList(headers) : (name) => headers?.[name],
@@ -121,7 +133,14 @@ function listen({ subscribe, wrap }: Pick<ProbeContext, 'subscribe' | 'wrap'>, t
       target,
       maxRedirects,
     });
-    requestStates.set(request, { caller: context.active(), call });
+    const state = {
+      origin: `${scheme}://${authority}`,
+      caller: context.active(),
+      call,
+      signal: signals.current,
+    };
+    requestStates.set(request, state);
+    waiting.add(state, isStreamed(request.body));
     callBackInContext(request);
     if (!call) return;
     const sent = withHeaders(list, call.traceHeaders(header));
@@ -136,7 +155,10 @@ function listen({ subscribe, wrap }: Pick<ProbeContext, 'subscribe' | 'wrap'>, t
     'undici:client:sendHeaders',
     ({ request, headers, socket }) => {
       const state = requestStates.get(request);
+      const setup = tracing.connections.claim(socket);
       if (!state) return;
+      waiting.delete(state);
+      state.call?.useConnection(setup);
       state.socket = socket;
       // Only HTTP/1 has a request line.
       state.version = headers.startsWith(`${request.method} `) ? '1.1' : '2';
@@ -153,14 +175,17 @@ function listen({ subscribe, wrap }: Pick<ProbeContext, 'subscribe' | 'wrap'>, t
   subscribe<{ request: Request; error: unknown }>(
     'undici:request:error',
     ({ request, error }) => {
-      const call = requestStates.get(request)?.call;
-      // A value without a `message` is not an error object. It can only be the reason that the caller passed
-      // to `abort(reason)`, so it counts as a cancellation.
-      if ('message' in Object(error)) call?.fail(error);
-      else call?.cancel();
+      const state = requestStates.get(request);
+      if (!state) return;
+      waiting.delete(state);
+      state.call?.failOrCancel(error);
     },
     { whileDisabled: true },
   );
+}
+
+function isStreamed(body: unknown): boolean {
+  return typeof body === 'object' && body !== null && Symbol.asyncIterator in body;
 }
 
 function parseHeaders(text: string): string[] {
