@@ -87,6 +87,11 @@ export const TRACE_KEYS: Readonly<Record<keyof TraceSettings, string>> = {
   profilingEnabled: 'profiling.enabled',
   blockedAfter: 'profiling.blocked-after',
 };
+/**
+ * The environment variable with which `probewright run --profile` gives `profiling.blocked-after` a default
+ * that any of the user's settings overrides. The agent warns of unknown names that start with `PROBEWRIGHT_`.
+ */
+export const DEFAULT_BLOCKED_AFTER_VARIABLE = '__PROBEWRIGHT_DEFAULT_BLOCKED_AFTER';
 export const TRACE_FIELDS = Object.keys(TRACE_KEYS) as (keyof TraceSettings)[];
 export const TRACE_SECTIONS = ['sampling', 'traces', 'errors', 'profiling'];
 

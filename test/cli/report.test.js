@@ -3,6 +3,7 @@ import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { project } from '../support/project.js';
 import { MARKUP, useChromium } from './page-support.js';
+import { describeIncidents } from './report-incidents.js';
 import { span, startIdleRun, traceId } from './run-support.js';
 
 async function reportOf(services) {
@@ -122,6 +123,11 @@ describe('the report', function () {
       assert.deepEqual([await page.locator('img').count(), await page.title()], [0, 'Traces · Probewright']);
     });
 
+    it('has no findings and no flame graph', async () => {
+      for (const id of ['#findings-pane', '#show-profile', '#request-profile'])
+        assert.ok(await page.isHidden(id), id);
+    });
+
     it('has a policy that allows only its own script and style', async () => {
       const policy = await page.getAttribute('meta[http-equiv=Content-Security-Policy]', 'content');
       assert.match(policy, /^default-src 'none'; script-src 'sha256-[^' ]+'; style-src 'sha256-[^' ]+';/);
@@ -136,6 +142,8 @@ describe('the report', function () {
       assert.equal(await paper(), light);
     });
   });
+
+  describeIncidents(() => page, { text, texts, press });
 
   it('says so when it has no traces', async () => {
     await page.goto(await reportOf({}));

@@ -72,7 +72,10 @@ export const traceId = (number) => number.toString(16).padStart(32, '0');
 export const spanId = (number) => number.toString(16).padStart(16, '0');
 const nanos = (ms) => String(1_800_000_000_000_000_000n + BigInt(Math.round(ms * 1e6)));
 const toKeyValues = (attributes = {}) =>
-  Object.entries(attributes).map(([key, stringValue]) => ({ key, value: { stringValue } }));
+  Object.entries(attributes).map(([key, value]) => ({
+    key,
+    value: typeof value === 'boolean' ? { boolValue: value } : { stringValue: value },
+  }));
 
 /** Builds a span in OTLP/JSON. Ids are given as numbers, and times as milliseconds. */
 export function span(trace, id, name, more = {}) {
@@ -100,4 +103,41 @@ export function span(trace, id, name, more = {}) {
 export function exportOf(spans, service = 'shop') {
   const resource = { attributes: toKeyValues({ 'service.name': service }) };
   return JSON.stringify({ resourceSpans: [{ resource, scopeSpans: [{ scope: { name: 'test' }, spans }] }] });
+}
+
+/**
+ * Returns the body of an OTLP/JSON export request with one profile of ten seconds, at 10 ms a sample. Each
+ * sample has a `count`, a `stack` of `[name, file, line]` from the outermost call in, and optionally a `route`
+ * and the numbers of its `span` as `[trace, id]`.
+ */
+export function profileOf(samples, service = 'shop') {
+  const dictionary = { stringTable: [''] };
+  for (const name of ['attribute', 'function', 'link', 'location', 'stack'])
+    dictionary[`${name}Table`] = [{}];
+  const add = (name, entry) => dictionary[`${name}Table`].push(entry) - 1;
+  const toType = (type, unit) => ({ typeStrindex: add('string', type), unitStrindex: add('string', unit) });
+  function addFrame([name, file = '', line = 0]) {
+    const definition = { nameStrindex: add('string', name), filenameStrindex: add('string', file) };
+    return add('location', { lines: [{ functionIndex: add('function', definition), line }] });
+  }
+  const addRoute = (stringValue) =>
+    add('attribute', { keyStrindex: add('string', 'probewright.root_span.name'), value: { stringValue } });
+  const profile = {
+    sampleType: toType('samples', 'count'),
+    periodType: toType('cpu', 'nanoseconds'),
+    period: 1e7,
+    timeUnixNano: nanos(-1),
+    durationNano: 1e10,
+    samples: samples.map(({ count, stack, route, span }) => ({
+      values: [count],
+      stackIndex: add('stack', { locationIndices: stack.map(addFrame).reverse() }),
+      attributeIndices: route ? [addRoute(route)] : [],
+      linkIndex: span ? add('link', { traceId: traceId(span[0]), spanId: spanId(span[1]) }) : 0,
+    })),
+  };
+  const resource = { attributes: toKeyValues({ 'service.name': service }) };
+  return JSON.stringify({
+    resourceProfiles: [{ resource, scopeProfiles: [{ profiles: [profile] }] }],
+    dictionary,
+  });
 }

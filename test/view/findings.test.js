@@ -24,7 +24,7 @@ const poolWait = (id, start, duration) =>
   });
 
 function analyse(...traces) {
-  const findings = new Findings();
+  const findings = new Findings('/app');
   for (const each of traces.flat()) if (each.name === 'event loop blocked') findings.addStall(each);
   for (const spans of traces) findings.addTrace(spans);
   return findings;
@@ -143,15 +143,15 @@ describe('findings', () => {
 
     it('tell CPU time from waiting', () => {
       const findings = analyse([request(1000), handler]);
-      const explain = (cpuMs) => {
+      const explain = (runningMs) => {
         const [{ detail, origin }] = findings.list(
-          (_, ids) => ids.includes('h') && { cpuMs, hottest: ORIGIN },
+          (_, ids) => ids.includes('h') && { runningMs, hottest: ORIGIN },
         );
         return [detail.split(/[:,]/)[0], origin];
       };
       assert.deepEqual([950, 400, 20].map(explain), [
         ['Mostly CPU time', ORIGIN],
-        ['About 400.0 ms of CPU time', ORIGIN],
+        ['About 400.0 ms on the CPU', ORIGIN],
         ['Waiting', undefined],
       ]);
     });
@@ -189,10 +189,15 @@ describe('findings', () => {
     assert.deepEqual([title, detail, spanId], ['Still unfinished after 5.00 s', 'Waiting for query', 'q']);
   });
 
-  it('do not report the loading of modules as a blocked loop', () => {
-    const attributes = { 'code.stacktrace': '    at Module._compile (node:internal/modules/cjs/loader:1:1)' };
-    assert.deepEqual(titles([stall(undefined, 0, 900, { attributes })]), []);
-    assert.equal(titles([request(1000), stall('r', 0, 900, { attributes })]).length, 1);
+  it('tell a request that crashed from one that hung after an error', () => {
+    const failedAt = (time) =>
+      request(5000, {
+        attributes: { 'probewright.unfinished': true },
+        status: { code: 'error' },
+        events: [{ name: 'exception', time, attributes: {} }],
+      });
+    assert.deepEqual(titles([failedAt(4990)]), ['The process crashed']);
+    assert.deepEqual(titles([failedAt(10)]), ['Still unfinished after 5.00 s']);
   });
 
   it('are grouped with their worst case, ranked after crashes by time, and printed as text', () => {
@@ -201,7 +206,7 @@ describe('findings', () => {
       'exception.type': 'TypeError',
       'exception.message': 'a\x1b[2J',
       'exception.stacktrace':
-        'TypeError: a\n    at x (node:fs:1:1)\n    at y (/app/node_modules/y/y.js:1:1)\n    at pay (src/pay.js:3:9)',
+        'TypeError: a\n    at x (node:fs:1:1)\n    at y (/app/node_modules/y/y.js:1:1)\n    at pay (file:///app/src/pay.js:3:9)',
     };
     const findings = find(
       inTrace('t1', [request(20), ...loop(5, () => 'SELECT 1', CODE)]),

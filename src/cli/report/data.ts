@@ -1,4 +1,5 @@
 // The data that `probewright run --report` embeds in its page and that the browser code in page/ reads.
+import type { ProfileData } from '../../view/profiles/profile-data.js';
 import type { DrawnSpan } from '../../view/span-rows.js';
 
 export type Attributes = DrawnSpan['attributes'];
@@ -14,5 +15,9 @@ export interface ReportData {
   readonly writtenAt: number;
   /** The number of spans that were dropped, oldest first, to keep the report within its size limit. */
   readonly dropped: number;
+  /** The working directory of the run. Paths are shown relative to it. */
+  readonly folder: string;
+  /** Absent if no CPU samples arrived. */
+  readonly profile?: ProfileData;
   readonly processes: readonly { resource: Attributes; spans: Omit<Span, 'resource'>[] }[];
 }

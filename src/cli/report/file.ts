@@ -1,5 +1,6 @@
 import { groupBy } from '../../view/span-rows.js';
 import { PageFile, pluralize } from '../html/file.js';
+import type { ReportData } from './data.js';
 import type { PackedSpan } from './packed-span.js';
 
 /**
@@ -15,6 +16,8 @@ const MAX_BYTES = MAX_MEGABYTES * 2 ** 20;
 const BYTES_AFTER_DROPPING = MAX_BYTES * 0.98;
 /** Spans are written in batches of this size, so that the whole report is never held as one string. */
 const SPANS_PER_WRITE = 500;
+
+type RunData = Pick<ReportData, 'folder'> & { readonly profile: ReportData['profile'] };
 
 /** The HTML report of `run --report`. Buffers the most recent spans in memory until `write` is called. */
 export class ReportFile {
@@ -44,17 +47,20 @@ export class ReportFile {
   }
 
   /** Replaces the file atomically and returns a one-line summary for the user. */
-  write(): string {
-    this.#file.write(this.#data());
+  write(run: RunData): string {
+    this.#file.write(this.#data(run));
     const traces = new Set(this.#spans.map((span) => span.traceId)).size;
-    const wrote = `wrote ${pluralize(traces, 'trace')} with ${pluralize(this.#spans.length, 'span')} to ${this.#file.name}`;
+    const graph = run.profile ? ', and a flame graph,' : '';
+    const wrote = `wrote ${pluralize(traces, 'trace')} with ${pluralize(this.#spans.length, 'span')}${graph} to ${this.#file.name}`;
     if (this.#dropped === 0) return wrote;
     return `${wrote}; it leaves out the earliest ${pluralize(this.#dropped, 'span')}, to stay within ${MAX_MEGABYTES} MB`;
   }
 
   /** Yields the report's data as chunks of JSON text. `ReportData` in `data.ts` declares its shape. */
-  *#data(): Generator<string> {
-    yield `{"writtenAt":${Date.now()},"dropped":${this.#dropped},"processes":[`;
+  *#data({ folder, profile }: RunData): Generator<string> {
+    yield `{"writtenAt":${Date.now()},"dropped":${this.#dropped},"folder":${JSON.stringify(folder)},`;
+    if (profile) yield `"profile":${JSON.stringify(profile)},`;
+    yield '"processes":[';
     let separator = '';
     for (const [resource, spans] of groupBy(this.#spans, (span) => span.resource)) {
       yield `${separator}{"resource":${resource},"spans":[`;

@@ -1,8 +1,14 @@
 import { randomBytes } from 'node:crypto';
+import { dirname } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { describeError } from '../../base/diag.js';
 import { Findings, getProfileHint } from '../../view/findings/findings.js';
+import { readProfiles } from '../../view/otlp-profiles.js';
 import { serveOtlp } from '../../view/otlp-server.js';
+import { createCpuLookup } from '../../view/profiles/functions.js';
+import type { ProfileData } from '../../view/profiles/profile-data.js';
+import { ProfileStore } from '../../view/profiles/profile-store.js';
+import { summariseProfile } from '../../view/profiles/terminal.js';
 import type { Span } from '../report/data.js';
 import type { ReportFile } from '../report/file.js';
 import { packSpans, unpackSpans } from '../report/packed-span.js';
@@ -36,11 +42,22 @@ const SIGNAL_GRACE_MS = 500;
 const MAX_WAIT_MS = 3000;
 
 /**
- * Starts a local OTLP server that receives the spans of the command that `probewright run` traces, and passes
- * them to the terminal output and the HTML report.
+ * Starts a local OTLP server that receives spans and profiles, and passes them to the terminal output and the
+ * HTML report.
+ *
+ * @param expectsProfiles Whether the user has asked for profiles, and so should be told if none arrive.
  */
-export async function startCollector(output: Output, report: ReportFile | undefined): Promise<Collector> {
-  const findings = new Findings();
+export async function startCollector(
+  output: Output,
+  report: ReportFile | undefined,
+  expectsProfiles: boolean,
+): Promise<Collector> {
+  const folder = process.cwd();
+  const findings = new Findings(folder);
+  const profiles = new ProfileStore({
+    project: folder,
+    agent: dirname(require.resolve('probewright/package.json')),
+  });
   const traces = new OpenTraces((trace) => {
     const spans = unpackSpans(trace.spans);
     output.trace(trace, spans, findings.addTrace(spans));
@@ -55,6 +72,7 @@ export async function startCollector(output: Output, report: ReportFile | undefi
         traces.add(span);
         report?.add(span);
       }
+      for (const profile of readProfiles(body)) profiles.add(profile);
     },
     {
       secret: randomBytes(16).toString('hex'),
@@ -65,9 +83,9 @@ export async function startCollector(output: Output, report: ReportFile | undefi
     },
   );
 
-  function writeReport(report: ReportFile): boolean {
+  function writeReport(report: ReportFile, profile: ProfileData | undefined): boolean {
     try {
-      output.notice(report.write());
+      output.notice(report.write({ folder, profile }));
       return true;
     } catch (error) {
       output.notice(describeError(error));
@@ -88,16 +106,24 @@ export async function startCollector(output: Output, report: ReportFile | undefi
     finish() {
       traces.finish();
       output.reportSkippedTraces();
-      const found = findings.list();
-      output.findings(found, { hint: getProfileHint(found), isComplete: !findings.hasDropped });
+      const profile = profiles.toData();
+      if (profile && !report) output.profile(summariseProfile(profile));
+      const found = findings.list(profile && createCpuLookup(profile));
+      const hint = expectsProfiles || profile ? undefined : getProfileHint(found);
+      output.findings(found, { hint, isComplete: !findings.hasDropped });
+      if (expectsProfiles && !profile) {
+        output.notice(
+          'no CPU samples arrived; --profile needs a Node.js process that works for over 10 ms and is not killed',
+        );
+      }
       if (refused > 1) output.notice(`${refused} exports were dropped in all`);
       if (server.connections() > 0) {
         output.notice('a traced process has outlived the command, and its later spans will be lost');
       }
-      if (received === 0) {
+      if (received === 0 && !profile) {
         output.notice('no spans arrived; `probewright doctor` shows what can be traced in this project');
       }
-      return report ? writeReport(report) : true;
+      return report ? writeReport(report, profile) : true;
     },
     close() {
       traces.finish();

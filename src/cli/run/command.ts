@@ -3,12 +3,18 @@ import { ReportFile } from '../report/file.js';
 import { CliError, EXIT_USAGE } from '../terminal.js';
 import { type ExitStatus, mirrorExitStatus, runChild } from './child.js';
 import { startCollector } from './collector.js';
-import { describeOtherDestination, receivingVariables, tracingVariables } from './environment.js';
+import {
+  describeOtherDestination,
+  profilingVariables,
+  receivingVariables,
+  tracingVariables,
+} from './environment.js';
 import { Output } from './output.js';
 import { SignalRelay } from './signals.js';
 
 interface Options {
   readonly report?: string;
+  readonly profile?: boolean;
   readonly json?: boolean;
   readonly quiet?: boolean;
 }
@@ -17,6 +23,7 @@ const HELP = `
 Examples:
   probewright run -- npm start
   probewright run --quiet --report traces.html -- npm test
+  probewright run --profile --report traces.html -- npm start
 
 Every Node.js process that the command starts is traced. Traces are drawn on
 stderr; stdin and stdout stay the command's. If an OTEL_EXPORTER_OTLP_*ENDPOINT
@@ -37,6 +44,7 @@ export function addRunCommand(program: Command): void {
     .argument('<command>', 'the program to run, such as node or npm')
     .argument('[arguments...]', 'passed on as they are')
     .option('--report <file>', 'write the traces to an HTML page when the command ends')
+    .option('--profile', 'sample the CPU, detect a blocked event loop and record the line of each call')
     .option('--json', 'print traces, findings and notices as lines of JSON, on stderr')
     .option('-q, --quiet', 'print no traces, only findings and notices')
     .passThroughOptions()
@@ -56,8 +64,15 @@ async function run(command: string, args: string[], options: Options): Promise<v
   const report = options.report === undefined ? undefined : new ReportFile(options.report);
   if (otherDestination && !options.quiet) output.notice(`traces are not drawn here, as ${otherDestination}`);
 
-  const collector = otherDestination ? undefined : await startCollector(output, report);
-  const env = { ...process.env, ...tracingVariables(), ...(collector && receivingVariables(collector.env)) };
+  const collector = otherDestination
+    ? undefined
+    : await startCollector(output, report, options.profile === true);
+  const env = {
+    ...process.env,
+    ...tracingVariables(),
+    ...(options.profile && profilingVariables()),
+    ...(collector && receivingVariables(collector.env, options.profile === true)),
+  };
   const signals = new SignalRelay();
   let status: ExitStatus;
   try {

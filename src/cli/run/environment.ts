@@ -1,4 +1,6 @@
 import { pathToFileURL } from 'node:url';
+import { listedVariables, variableName } from '../../config/environment.js';
+import { DEFAULT_BLOCKED_AFTER_VARIABLE } from '../../config/trace-settings.js';
 import {
   findEndpointVariable,
   isSdkDisabled,
@@ -38,19 +40,33 @@ export function tracingVariables(): Variables {
   return { NODE_OPTIONS: `${options} --import=${url}`.trimStart() };
 }
 
+/** Returns the variables for `--profile`. */
+export function profilingVariables(): Variables {
+  return {
+    [variableName(['profiling', 'enabled'])]: 'true',
+    [variableName(['traces', 'code-origin'])]: 'true',
+    [DEFAULT_BLOCKED_AFTER_VARIABLE]: '100ms',
+  };
+}
+
 /**
  * Returns the environment variables that make a traced process send its spans, with little delay, to the
  * local OTLP server of `probewright run`. A variable whose value is `undefined` is to be unset.
  *
  * @param receiver The variables that tell an exporter how to reach that server, such as the endpoint.
+ * @param takesProfiles Whether profiles go to that server even if the user has configured otherwise.
  */
-export function receivingVariables(receiver: Variables): Variables {
+export function receivingVariables(receiver: Variables, takesProfiles: boolean): Variables {
   // Drop Probewright's `tree` exporter, which draws traces in the terminal. `probewright run` draws them
   // itself, so they would appear twice.
   const otherExporters = readEnvList('OTEL_TRACES_EXPORTER').filter(
     (name) => name !== 'tree' && name !== 'otlp',
   );
+  const profileVariables = listedVariables(process.env).filter(([name]) =>
+    /^OTEL_(EXPORTER_OTLP_PROFILES_|PROFILES_EXPORTER$)/.test(name),
+  );
   return {
+    ...Object.fromEntries((takesProfiles ? profileVariables : []).map(([name]) => [name, undefined])),
     ...receiver,
     OTEL_EXPORTER_OTLP_TRACES_PROTOCOL: undefined,
     OTEL_EXPORTER_OTLP_METRICS_PROTOCOL: undefined,

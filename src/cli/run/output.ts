@@ -1,6 +1,7 @@
 import { printable } from '../../base/diag.js';
 import type { Finding } from '../../view/findings/finding.js';
 import { drawFindings, drawTraceFindings } from '../../view/findings/terminal.js';
+import { drawProfileSummary, type ProfileSummary } from '../../view/profiles/terminal.js';
 import { drawTrace } from '../../view/waterfall.js';
 import type { Span } from '../report/data.js';
 import { printDiagnostic } from '../terminal.js';
@@ -61,6 +62,11 @@ export class Output {
     }
     for (const finding of findings) this.#printJson({ type: 'finding', ...finding });
     if (!options.isComplete) this.notice('further findings, which have lost less time, are left out');
+  }
+
+  profile(summary: ProfileSummary): void {
+    if (this.#isJson) this.#printJson({ type: 'profile', ...summary });
+    else process.stderr.write(drawProfileSummary(summary, process.stderr));
   }
 
   notice(message: string): void {

@@ -1,4 +1,5 @@
 import { getInterval, type Interval } from '../intervals.js';
+import { shortenPath } from '../paths.js';
 import { formatTime, getProcessKey, getServiceName, maxBy } from '../span-rows.js';
 import type { AnalysedSpan, CodeOrigin, Finding, Occurrence } from './finding.js';
 import { findBlockedLoops, findCrashes, findUnfinishedRequest } from './incidents.js';
@@ -19,7 +20,8 @@ const CPU_SHARE = { mostly: 0.7, hardly: 0.2 };
 
 /** The CPU samples of some spans. */
 export interface CpuUse {
-  readonly cpuMs: number;
+  /** How long the spans' code was running, as opposed to waiting. */
+  readonly runningMs: number;
   /** The function in which most of the samples were taken. */
   readonly hottest: CodeOrigin | undefined;
 }
@@ -38,7 +40,13 @@ export class Findings {
   readonly #groups = new Map<string, Group>();
   readonly #stalls: { thread: string; interval: Interval }[] = [];
   readonly #missingParents = new Set<string>();
+  readonly #folder: string;
   #hasDropped = false;
+
+  /** @param folder The paths in findings are relative to this folder. */
+  constructor(folder: string) {
+    this.#folder = folder;
+  }
 
   /** Whether some findings were dropped to stay within the limit. */
   get hasDropped(): boolean {
@@ -64,12 +72,12 @@ export class Findings {
       addToGroup(this.#groups, occurrence);
       if (this.#groups.size > MAX_FINDINGS) this.#dropLeastImportant();
     }
-    return rank(own).map((group) => toFinding(group));
+    return rank(own).map((group) => toFinding(group, this.#folder));
   }
 
   /** Returns the findings so far: crashes first, and then by the time that they have lost. */
   list(lookUpCpu?: CpuLookup): Finding[] {
-    return rank(this.#groups).map((group) => toFinding(group, lookUpCpu));
+    return rank(this.#groups).map((group) => toFinding(group, this.#folder, lookUpCpu));
   }
 
   #analyse(request: Request): Occurrence[] {
@@ -133,7 +141,7 @@ const getImportance = ({ worst, totalMs }: Group): number =>
 const rank = (groups: Map<string, Group>): Group[] =>
   [...groups.values()].sort((a, b) => getImportance(b) - getImportance(a));
 
-function toFinding({ worst, count, totalMs }: Group, lookUpCpu?: CpuLookup): Finding {
+function toFinding({ worst, count, totalMs }: Group, folder: string, lookUpCpu?: CpuLookup): Finding {
   const { kind, title, request, span, unexplainedSpanIds } = worst;
   const cpu = unexplainedSpanIds && lookUpCpu?.(span, unexplainedSpanIds);
   const { detail, origin } = cpu ? explainWithCpu(cpu, worst.lostMs) : worst;
@@ -143,7 +151,7 @@ function toFinding({ worst, count, totalMs }: Group, lookUpCpu?: CpuLookup): Fin
     detail: detail && detail.length > MAX_DETAIL_LENGTH ? `${detail.slice(0, MAX_DETAIL_LENGTH)}…` : detail,
     service: getServiceName(span),
     request,
-    origin,
+    origin: origin && { ...origin, file: shortenPath(origin.file, folder) },
     traceId: span.traceId,
     spanId: span.spanId,
     count,
@@ -151,14 +159,17 @@ function toFinding({ worst, count, totalMs }: Group, lookUpCpu?: CpuLookup): Fin
   };
 }
 
-function explainWithCpu({ cpuMs, hottest }: CpuUse, lostMs: number): Pick<Occurrence, 'detail' | 'origin'> {
-  if (cpuMs < lostMs * CPU_SHARE.hardly) {
-    return { detail: 'Waiting, not CPU: for a timer, a lock, an untraced call or other requests' };
+function explainWithCpu(
+  { runningMs, hottest }: CpuUse,
+  lostMs: number,
+): Pick<Occurrence, 'detail' | 'origin'> {
+  if (runningMs < lostMs * CPU_SHARE.hardly) {
+    return { detail: 'Waiting, as for a timer, an untraced call or other requests' };
   }
   const detail =
-    cpuMs >= lostMs * CPU_SHARE.mostly
+    runningMs >= lostMs * CPU_SHARE.mostly
       ? 'Mostly CPU time'
-      : `About ${formatTime(cpuMs)} of CPU time, and otherwise waiting`;
+      : `About ${formatTime(runningMs)} on the CPU, and otherwise waiting`;
   return { detail, origin: hottest };
 }
 

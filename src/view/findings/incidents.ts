@@ -5,20 +5,30 @@ import { isServerOrConsumer, type Request } from './requests.js';
 
 /** A busy server that is stopped always has requests in flight. Only an older request counts as hung. */
 const MIN_UNFINISHED_MS = 1000;
+/** A process ends within this time of the error that crashes it. An earlier error has been handled. */
+const MAX_EXIT_DELAY_MS = 1000;
 
 const CRASH_SPAN_NAMES = ['uncaught exception', 'unhandled rejection'];
 /** Matches a frame of a stack trace that is in the app's own code. */
-const APP_FRAME = /^ +at (?:async )?(?:(.+?) \()?(?!node:|.*node_modules[\\/])([^()\n]+?):(\d+):\d+\)?$/m;
-/** Matches the frames with which Node loads a module. */
-const MODULE_LOADER = /node:internal\/modules\//;
+const APP_FRAME =
+  /^ +at (?:async )?(?:(.+?)(?: \[as [^\]]+\])? \()?(?!node:|.*node_modules[\\/])([^()\n]+?):(\d+):\d+\)?$/m;
 
 const getRequestName = (request: Request, span: AnalysedSpan): string | undefined =>
   request.span === span && !isServerOrConsumer(span) ? undefined : request.name;
 
+const findException = (span: AnalysedSpan) => span.events.findLast((event) => event.name === 'exception');
+
+/** A crash has a span of its own, unless a span was open to carry the error. That span is then cut off. */
+function hasCrashed(span: AnalysedSpan): boolean {
+  if (CRASH_SPAN_NAMES.includes(span.name)) return true;
+  const exception = isUnfinished(span) && span.status.code === 'error' && findException(span);
+  return Boolean(exception && span.startTime + span.duration - exception.time < MAX_EXIT_DELAY_MS);
+}
+
 export function findCrashes(request: Request): Occurrence[] {
   return request.rows.flatMap(({ span }): Occurrence[] => {
-    if (!CRASH_SPAN_NAMES.includes(span.name)) return [];
-    const exception = span.events.findLast((event) => event.name === 'exception')?.attributes ?? {};
+    if (!hasCrashed(span)) return [];
+    const exception = findException(span)?.attributes ?? {};
     const type = exception['exception.type'] ?? span.attributes['error.type'];
     const message = exception['exception.message'] ?? span.status.message;
     const [, name, file, line] = APP_FRAME.exec(String(exception['exception.stacktrace'])) ?? [];
@@ -40,6 +50,7 @@ export function findCrashes(request: Request): Occurrence[] {
 export function findUnfinishedRequest({ span, name, rows }: Request): Occurrence[] {
   if (!span || !isServerOrConsumer(span) || !isUnfinished(span) || span.duration < MIN_UNFINISHED_MS)
     return [];
+  if (rows.some((row) => hasCrashed(row.span))) return [];
   const innermost = rows.findLast((row) => isUnfinished(row.span))?.span ?? span;
   return [
     {
@@ -57,14 +68,15 @@ export function findUnfinishedRequest({ span, name, rows }: Request): Occurrence
 
 export function findBlockedLoops(request: Request): Occurrence[] {
   return request.rows.flatMap(({ span }): Occurrence[] => {
-    if (!isStall(span) || isStartUp(span)) return [];
+    if (!isStall(span)) return [];
     const origin = readCodeOrigin(span);
     const name = getRequestName(request, span);
     return [
       {
         kind: 'blocked-loop',
-        // The line is left out, because each stall is caught at a random line of the busy function.
-        key: origin ? `${origin.file} ${origin.function ?? name}` : (name ?? ''),
+        // A stall is caught at a random line of the busy code, so neither the line nor a helper function
+        // tells two stalls of one route apart.
+        key: `${name ?? origin?.function} ${origin?.file}`,
         title: `Event loop blocked for ${isUnfinished(span) ? 'at least ' : ''}${formatTime(span.duration)}`,
         detail: undefined,
         request: name,
@@ -74,9 +86,4 @@ export function findBlockedLoops(request: Request): Occurrence[] {
       },
     ];
   });
-}
-
-/** Every large app blocks the event loop while it loads its modules, and no request waits for that. */
-function isStartUp({ parentSpanId, attributes }: AnalysedSpan): boolean {
-  return parentSpanId === undefined && MODULE_LOADER.test(String(attributes['code.stacktrace']));
 }

@@ -11,10 +11,11 @@ import type { Trace } from './traces.js';
  */
 export function showFindings(
   traces: ReadonlyMap<string, Trace>,
+  folder: string,
   open: (span: Span) => void,
   lookUpCpu?: CpuLookup,
 ): void {
-  const analysis = new Findings();
+  const analysis = new Findings(folder);
   for (const { spans } of traces.values())
     for (const span of spans) if (isStall(span)) analysis.addStall(span);
   for (const { spans } of traces.values()) analysis.addTrace(spans);
@@ -61,8 +62,8 @@ function drawFinding(finding: Finding, showsService: boolean): HTMLElement {
     `finding ${kind}`,
     cell('what', title),
     cell('', [showsService || !request ? service : '', request].filter(Boolean).join(' · ')),
-    cell(kind === 'repeated-query' ? 'faint code' : 'faint', detail),
     cell('code', origin && formatOrigin(origin)),
+    cell(kind === 'repeated-query' ? 'faint code' : 'faint', detail),
     el('span', 'number faint cases', pluralize(count, 'case')),
     el('span', 'number total', totalMs > 0 && formatTime(totalMs)),
   );

@@ -1,4 +1,5 @@
 // The browser entry point of the page that `probewright run --report` writes.
+import { createCpuLookup } from '../../../view/profiles/functions.js';
 import { formatTime, getServiceName, getSpanLabel } from '../../../view/span-rows.js';
 import { byId, el, formatCount, pluralize, tag } from '../../html/page/dom.js';
 import { initPageFrame, readPageData, searchInput } from '../../html/page/frame.js';
@@ -7,6 +8,8 @@ import type { ReportData, Span } from '../data.js';
 import { showDetails } from './details.js';
 import { showFindings } from './findings.js';
 import { Operations } from './operations.js';
+import { ProfileView } from './profile.js';
+import { getRequestScope } from './profile-scopes.js';
 import { createMatcher, type Matcher, warmSearchCache } from './search.js';
 import { readTraces, type Trace } from './traces.js';
 import { Waterfall } from './waterfall.js';
@@ -20,13 +23,19 @@ const ORDERS: Record<string, (a: Trace, b: Trace) => number> = {
   size: (a, b) => b.spans.length - a.spans.length,
 };
 
+const VIEWS = ['traces', 'operations', 'profile'] as const;
+type View = (typeof VIEWS)[number];
+
 const data = readPageData<ReportData>();
 const traces = readTraces(data);
 const spans = [...traces.values()].flatMap((trace) => trace.spans);
 
 const errorsOnly = byId<HTMLInputElement>('errors-only');
 const order = byId<HTMLSelectElement>('order');
-let view: 'traces' | 'operations' = 'traces';
+let view: View = 'traces';
+/** The search text of the views that are not shown. The flame graph searches functions, and the others spans. */
+let otherQuery = '';
+const spanSearchHint = searchInput.placeholder;
 let matcher: Matcher | undefined;
 
 const waterfall = new Waterfall((row, trace) =>
@@ -37,6 +46,7 @@ const waterfall = new Waterfall((row, trace) =>
   }),
 );
 const operations = new Operations(open);
+const profile = data.profile && new ProfileView(data.profile, open);
 const traceList = new VirtualList<Trace>(byId('traces'), {
   rowHeight: 52,
   draw: drawTrace,
@@ -56,13 +66,26 @@ function drawTrace({ root, spans, start, duration, errors }: Trace): HTMLElement
   );
 }
 
-function refresh(wanted = traceList.selected): void {
-  const matches = createMatcher(searchInput.value, errorsOnly.checked);
-  matcher = matches;
-  for (const name of ['traces', 'operations']) {
+function setView(next: View): void {
+  const isProfile = next === 'profile';
+  if (isProfile !== (view === 'profile')) [searchInput.value, otherQuery] = [otherQuery, searchInput.value];
+  view = next;
+  searchInput.placeholder = isProfile ? 'Search functions and files' : spanSearchHint;
+  searchInput.ariaLabel = isProfile ? 'Search functions' : 'Search spans';
+  document.body.classList.toggle('shows-profile', isProfile);
+  for (const name of VIEWS) {
     byId(`${name}-view`).hidden = name !== view;
     byId(`show-${name}`).ariaPressed = String(name === view);
   }
+}
+
+function refresh(wanted = traceList.selected): void {
+  if (view === 'profile') {
+    profile?.show(searchInput.value);
+    return;
+  }
+  const matches = createMatcher(searchInput.value, errorsOnly.checked);
+  matcher = matches;
   if (view === 'operations') {
     operations.show(matches ? spans.filter(matches) : spans);
     return;
@@ -77,23 +100,39 @@ function refresh(wanted = traceList.selected): void {
 /** Shows a span in its trace's waterfall, clearing the filters if they would hide that trace. */
 function open(span: Span, prefersRepeats = false): void {
   const trace = traces.get(span.traceId);
+  setView('traces');
   if (matcher && !trace?.spans.some(matcher)) {
     searchInput.value = '';
     errorsOnly.checked = false;
   }
-  view = 'traces';
   refresh(trace);
   waterfall.select(span, prefersRepeats);
   waterfall.focus();
 }
 
+/** Shows the flame graph of the request that the selected span belongs to. */
+function openRequestProfile(): void {
+  const [trace, row] = [traceList.selected, waterfall.selected];
+  if (!data.profile || !trace || !row) return;
+  setView('profile');
+  profile?.showRequest(getRequestScope(data.profile, trace, row));
+  refresh();
+}
+
 initPageFrame(
-  () => (view === 'traces' ? traceList : operations).focus(),
+  () => ({ traces: traceList, operations, profile })[view]?.focus(),
   (target): Record<string, () => void> => {
+    if (view === 'profile')
+      return { n: () => profile?.graph.nextMatch(), z: () => profile?.graph.toggleZoom() };
     // Disable the letter shortcuts while the sort order's <select> has the focus, because typing a letter
     // there chooses an option.
     if (view !== 'traces' || target === order) return {};
-    return { n: () => waterfall.nextMatch(), e: () => waterfall.nextError(), z: () => waterfall.zoom() };
+    return {
+      n: () => waterfall.nextMatch(),
+      e: () => waterfall.nextError(),
+      z: () => waterfall.zoom(),
+      f: openRequestProfile,
+    };
   },
 );
 searchInput.addEventListener('input', () => refresh());
@@ -103,9 +142,11 @@ order.addEventListener('change', () => {
   traceList.show([]);
   refresh();
 });
-for (const name of ['traces', 'operations'] as const) {
+byId('request-profile').addEventListener('click', openRequestProfile);
+for (const id of ['show-profile', 'request-profile', 'profile-key']) byId(id).hidden = !profile;
+for (const name of VIEWS) {
   byId(`show-${name}`).addEventListener('click', () => {
-    view = name;
+    setView(name);
     refresh();
   });
 }
@@ -121,7 +162,8 @@ byId('written').textContent = new Date(data.writtenAt).toLocaleString();
 byId('dropped').hidden = data.dropped === 0;
 byId('dropped').textContent =
   `This report leaves out the earliest ${pluralize(data.dropped, 'span')} of the run, so its first traces may be incomplete.`;
-showFindings(traces, (span) => open(span, true));
+showFindings(traces, data.folder, (span) => open(span, true), data.profile && createCpuLookup(data.profile));
 refresh();
 traceList.focus();
+if (profile && traces.size === 0) byId('show-profile').click();
 setTimeout(() => warmSearchCache(spans), SEARCH_WARMUP_DELAY_MS);

@@ -16,8 +16,8 @@ const INDENT_PX = 14;
  * The most events marked on one span's bar, to bound the size of the DOM. The details pane lists them all.
  */
 const MAX_EVENT_MARKS = 20;
-/** In a row of repeats, bars with a gap of less than this share of the axis are joined, to bound the DOM. */
-const MIN_GAP_SHARE = 1 / 400;
+/** Bounds the size of the DOM. In a row with more repeats than this, bars that are close together are joined. */
+const MAX_BARS = 300;
 
 /**
  * Shows one trace as a collapsible tree of spans, each with a bar on a shared time axis. Repeated siblings are
@@ -182,8 +182,9 @@ export class Waterfall {
     const { start, duration } = this.#range();
     const percent = (time: number) => ((time - start) / (duration || 1)) * 100;
     const track = el('span', 'track');
-    const gap = duration * MIN_GAP_SHARE;
-    const padded = getIntervals(row).map(([from, to]): Interval => [from, to + gap]);
+    const intervals = getIntervals(row);
+    const gap = intervals.length > MAX_BARS ? duration / MAX_BARS : 0;
+    const padded = intervals.map(([from, to]): Interval => [from, to + gap]);
     for (const interval of mergeIntervals(padded)) {
       const [from, to] = [percent(interval[0]), percent(interval[1] - gap)];
       if (to < 0 || from > 100) continue;
