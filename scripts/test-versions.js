@@ -97,6 +97,7 @@ const FAMILIES = {
   routers: ['express', 'fastify'],
   'web-frameworks': ['koa', 'hono', 'hapi', 'nestjs'],
   'redis-clients': ['ioredis', 'redis'],
+  pools: ['pg', 'mysql', 'mysql2', 'mongodb', 'knex'],
   'sql-streams': ['pg', 'postgres', 'mysql', 'mysql2'],
   'sqlite-drivers': ['sqlite', 'better-sqlite3'],
 };

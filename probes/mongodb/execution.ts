@@ -1,5 +1,5 @@
 import { type Context, context, createContextKey } from '@opentelemetry/api';
-import { createSlot, type DatabaseCall, type Followed, type MongoTracing } from 'probewright/probe';
+import { createSlot, type DatabaseCall, type Followed, type MongoTracing, suppress } from 'probewright/probe';
 import {
   type Client,
   type CommandArguments,
@@ -21,9 +21,14 @@ const EXECUTION = createContextKey('probewright mongodb execution');
  */
 const hasEndlessCursor = createSlot<boolean>();
 
+/** Whether a command gets no span, because it is `endSessions` or the poll of an endless cursor. */
+const isHousekeeping = (command: Document, session: object | undefined) =>
+  'endSessions' in command || ('getMore' in command && hasEndlessCursor.get(session));
+
 /**
  * One call of the driver's `executeOperation`, including server selection and retries. The span is created
- * only once the command is known, and its start time is set back to the start of the call.
+ * only once the command is known or has to wait for a connection, and its start time is set back to the start
+ * of the call.
  */
 export class Execution implements Followed {
   readonly context: Context;
@@ -79,16 +84,34 @@ export class Execution implements Followed {
     if ('find' in command || 'aggregate' in command) {
       hasEndlessCursor.set(session, opensEndlessCursor(command));
     }
-    const isHousekeeping =
-      'endSessions' in command || ('getMore' in command && hasEndlessCursor.get(session));
-    if (!isHousekeeping) this.#start(command, ns);
+    if (this.#call) {
+      const server = describeServer(this.#client, this.#server, ns);
+      this.#mongo.setCommand(this.#call, { document: command, server });
+    } else if (!isHousekeeping(command, session)) {
+      this.#start(command, ns);
+    }
+  }
+
+  /**
+   * Returns the parent context for the span of a wait for a connection. The newest drivers build the command
+   * only after the wait. For those, the command's span starts here, and `send` adds the command to it later.
+   */
+  beginWait(): Context {
+    const unsent = this.#operation;
+    if (unsent && !this.#call) {
+      const command = describeUnsentCommand(unsent);
+      if (!isHousekeeping(command, unsent.session)) this.#start(command, unsent.ns);
+    }
+    return this.#call?.context ?? suppress(this.#parent);
   }
 
   settle(failed: boolean, outcome: unknown): void {
     const unsent = this.#operation;
     this.#operation = undefined;
     // The operation failed before it sent a command, for example because no server was reachable.
-    if (failed && unsent && !this.#hasDelegated) this.#start(describeUnsentCommand(unsent), unsent.ns);
+    if (failed && unsent && !this.#call && !this.#hasDelegated) {
+      this.#start(describeUnsentCommand(unsent), unsent.ns);
+    }
     const error = failed ? outcome : findWriteError(outcome);
     this.#call?.settle(failed || error !== undefined, error);
     this.#call = undefined;

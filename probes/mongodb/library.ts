@@ -22,7 +22,18 @@ export interface Server {
   readonly description: { readonly hostAddress: HostAddress };
 }
 
+/** The connections to one server. */
+export interface ConnectionPool {
+  readonly options: { readonly hostAddress: HostAddress; readonly maxPoolSize: number };
+  readonly availableConnectionCount: number;
+  readonly currentCheckedOutCount: number;
+  readonly pendingConnectionCount: number;
+  readonly waitQueueSize: number;
+  readonly closed: boolean;
+}
+
 export interface Operation {
+  readonly session?: object;
   readonly ns?: Namespace;
   /** Missing in early versions of the driver. */
   readonly commandName?: string;

@@ -13,6 +13,7 @@ import {
   sqlServerOptions,
 } from 'probewright/probe';
 import type { Connection, Query, Source } from './library.js';
+import { createPoolTracing } from './pool.js';
 import { TracedQuery, traceQueries } from './traced-query.js';
 
 const CONNECTION = 'lib/Connection.js';
@@ -24,6 +25,8 @@ const FILES = [CONNECTION, POOL, 'lib/PoolNamespace.js'];
  * learn which connection, pool or cluster is calling it.
  */
 let currentCall: { readonly source: Source; traced?: TracedQuery } | undefined;
+/** The query that the `query` call in progress has created. A pool asks for a connection on its behalf. */
+let currentQuery: TracedQuery | undefined;
 
 const query = follow<Source>({
   start(source) {
@@ -33,6 +36,7 @@ const query = follow<Source>({
       context: context.active(),
       settle(threw, error) {
         currentCall = undefined;
+        currentQuery = undefined;
         if (threw) call.traced?.end(true, error);
       },
     };
@@ -52,17 +56,22 @@ export default defineProbe({
 
   load(probe) {
     const sql = new SqlTracing(probe, 'mysql');
-    return { start: probe.guard(sql.start.bind(sql)), withComment: sql.withComment.bind(sql) };
+    return {
+      sql: { start: probe.guard(sql.start.bind(sql)), withComment: sql.withComment.bind(sql) },
+      pools: createPoolTracing(probe),
+    };
   },
 
-  attach({ exports, file, wrap }, { state: sql }) {
+  attach({ exports, file, wrap }, { state: { sql, pools } }) {
     const { prototype } = exports;
     wrap(prototype, 'query', query);
     // The methods that are wrapped with `callbackInCaller` invoke their callback from a socket event, so the
     // callback would run in the context that opened the connection. The wrapper restores the caller's
     // context.
     if (file === POOL) {
-      for (const name of ['getConnection', 'end']) wrap(prototype, name, callbackInCaller);
+      wrap(prototype, 'end', callbackInCaller);
+      const getConnection = pools.traced({ pool: (pool) => pool, parent: () => currentQuery?.context });
+      wrap(prototype, 'getConnection', getConnection);
     }
     if (file !== CONNECTION) return;
     for (const name of ['connect', 'changeUser', 'ping', 'statistics', 'end']) {
@@ -79,6 +88,7 @@ export default defineProbe({
         traceQueryClass(createdQuery as Query);
         call.traced = TracedQuery.of(createdQuery) ?? new TracedQuery(sql, createdQuery as Query);
         call.traced.visit(call.source);
+        currentQuery = call.traced;
       },
     });
     wrap(exports, 'createQuery', created);

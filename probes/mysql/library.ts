@@ -19,6 +19,15 @@ export interface Source {
   readonly config?: Config;
 }
 
+export interface Pool {
+  readonly config: { readonly connectionConfig: Config; readonly connectionLimit: number };
+  /** All connections, including the free ones and those that are still being opened. */
+  readonly _allConnections: { readonly length: number };
+  readonly _freeConnections: { readonly length: number };
+  readonly _connectionQueue: { readonly length: number };
+  readonly _closed: boolean;
+}
+
 export interface Connection {
   readonly _protocol: { readonly _queue: readonly object[] };
 }

@@ -1,5 +1,5 @@
 import type { Readable } from 'node:stream';
-import { context } from '@opentelemetry/api';
+import { type Context, context } from '@opentelemetry/api';
 import {
   around,
   createSlot,
@@ -36,6 +36,11 @@ export class TracedQuery {
     this.#sql = sql;
     this.#query = query;
     tracedQueries.set(query, this);
+  }
+
+  /** The context of the query's span, or `undefined` if the span has not started. */
+  get context(): Context | undefined {
+    return this.#call?.context;
   }
 
   /**

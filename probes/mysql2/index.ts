@@ -1,10 +1,11 @@
 // Creates spans in `query` and `execute` of mysql2's callback-based connection, which pools, clusters and the
-// promise API all call. The wrappers on pools and clusters propagate context and report connection failures.
-// The wrappers on mysql2's `Query` and `Execute` objects end the spans of queries that use events or streams.
+// promise API all call. The wrappers on pools and clusters propagate context, and report waits and
+// connection failures. The wrappers on mysql2's `Query` and `Execute` objects end the spans of queries that
+// use events or streams.
 import { defineProbe, SqlTracing, sqlErrors, sqlServerOptions } from 'probewright/probe';
 import { traceCommands, traceConnections } from './connection.js';
 import { findMethodOwner } from './library.js';
-import { traceClusters, tracePools } from './pool.js';
+import { createPoolTracing, traceClusters, tracePools } from './pool.js';
 
 // The targets are internal files, because `mysql2/promise` does not load the package's entry point.
 const FILES = [
@@ -26,10 +27,10 @@ export default defineProbe({
   options: sqlServerOptions,
   errors: sqlErrors('mysql', ['named-placeholders']),
 
-  load: (probe) => new SqlTracing(probe, 'mysql'),
+  load: (probe) => ({ sql: new SqlTracing(probe, 'mysql'), pools: createPoolTracing(probe) }),
 
-  attach({ exports: { prototype }, file, wrap, guard }, { state: sql, options }) {
-    const hooks = { sql, wrap, guard, options };
+  attach({ exports: { prototype }, file, wrap, guard }, { state, options }) {
+    const hooks = { ...state, wrap, guard, options };
     if (file === 'lib/connection.js') traceConnections(findMethodOwner(prototype, 'query'), hooks);
     else if (file === 'lib/pool.js') tracePools(findMethodOwner(prototype, 'query'), hooks);
     else if (file === 'lib/pool_cluster.js') traceClusters(prototype, hooks);

@@ -1,22 +1,38 @@
 import { type Context, context } from '@opentelemetry/api';
-import { around, callbackIn, callbackInCaller, oncePerClass } from 'probewright/probe';
+import { around, callbackIn, oncePerClass, PoolTracing, type ProbeContext } from 'probewright/probe';
 import type { Hooks } from './connection.js';
-import { type Callback, type Config, describeServer, type QueryArguments, readQuery } from './library.js';
+import { describeServer, type Pool, type QueryArguments, readQuery } from './library.js';
 
 /** A pool, or the `PoolNamespace` that `cluster.of()` returns, which has no config. */
-interface Source {
-  readonly config?: { readonly connectionConfig: Config };
-}
+type Source = Pool | { readonly config?: undefined };
 
-const CALLER = Symbol('probewright caller');
-type Waiter = Callback & { [CALLER]?: Context };
+type PoolHooks = Hooks & { readonly pools: PoolTracing<Pool> };
+
+export function createPoolTracing(probe: ProbeContext): PoolTracing<Pool> {
+  return new PoolTracing<Pool>(probe, {
+    describe: ({ config }) => ({ system: 'mysql', server: describeServer(config.connectionConfig) }),
+    read({ config, _allConnections: all, _freeConnections: free, _connectionQueue: queue, _closed }) {
+      const limit = config.connectionLimit || Number.POSITIVE_INFINITY;
+      return {
+        limit,
+        idle: free.length,
+        used: all.length - free.length,
+        pending: queue.length,
+        isClosed: _closed,
+        skipsQueue: free.length > 0 || all.length < limit,
+      };
+    },
+    // The pool's queue has no timeout, so only opening a connection can time out.
+    isTimeout: (error) => (error as { code?: unknown }).code === 'ETIMEDOUT',
+  });
+}
 
 /**
  * Wraps the prototype of a pool. A query's span is normally created later, by the wrappers of the connection
- * that runs the query. The pool's wrappers do only two things: they carry the caller's context through the
- * pool's queue, and they record a failed span if no connection can be obtained.
+ * that runs the query. The pool's wrappers carry the caller's context through the pool's queue, trace the
+ * wait for a connection, and record the query as failed if no connection can be obtained.
  */
-export function tracePools(prototype: object, { sql, wrap, guard }: Hooks): void {
+export function tracePools(prototype: object, { sql, pools, wrap, guard }: PoolHooks): void {
   // The `query` or `execute` call in progress. Both methods call `getConnection` synchronously. The
   // `getConnection` wrapper reads this variable, so that it can record that query as failed if no connection
   // is obtained.
@@ -40,30 +56,31 @@ export function tracePools(prototype: object, { sql, wrap, guard }: Hooks): void
     },
   );
 
-  const getConnection = around<Source, [Waiter?]>({
-    before(source, args) {
-      const [callback] = args;
+  const getConnection = pools.traced<Source>({
+    pool: (source) => (source.config ? source : undefined),
+    before(source, caller) {
       const query = currentCall;
       currentCall = undefined;
-      if (typeof callback !== 'function') return undefined;
-      // When a connection is lost, the pool calls `getConnection` again with a callback from its queue. That
-      // callback is already wrapped. Returning its saved context makes `around` run this call in the context
-      // of the original caller.
-      if (callback[CALLER]) return callback[CALLER];
-      const caller = context.active();
-      args[0] = callbackIn<Waiter>(caller, callback, (failed, error) => {
-        if (failed && query) recordConnectionFailure(source, query, caller, error);
-      });
-      args[0][CALLER] = caller;
-      return undefined;
+      if (!query) return undefined;
+      return (failed, error) => {
+        if (failed) recordConnectionFailure(source, query, caller, error);
+      };
     },
   });
   wrap(prototype, 'getConnection', getConnection);
-  if ('end' in prototype) wrap(prototype, 'end', callbackInCaller);
+
+  const end = around<Pool>({
+    before(_, args) {
+      if (typeof args[0] === 'function') args[0] = callbackIn(context.active(), args[0]);
+    },
+    // Older versions of mysql2 leave the callers in the queue of a closed pool unanswered.
+    after: (pool) => pools.failWaiting(pool),
+  });
+  if ('end' in prototype) wrap(prototype, 'end', end);
 }
 
 /** Wraps `PoolCluster.of`, to reach the unexported `PoolNamespace` class through its first instance. */
-export function traceClusters(prototype: object, hooks: Hooks): void {
+export function traceClusters(prototype: object, hooks: PoolHooks): void {
   const traceNamespace = oncePerClass((namespacePrototype) => tracePools(namespacePrototype, hooks));
   const of = around({
     after(_cluster, _args, namespace, threw) {

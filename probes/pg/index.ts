@@ -14,7 +14,7 @@ import {
   sqlServerOptions,
 } from 'probewright/probe';
 import { describeQuery, type Endpoint, isSubmittable, type QueryArguments } from './library.js';
-import { claimPooledQuery, tracePool } from './pool.js';
+import { claimPooledQuery, createPoolTracing, tracePool } from './pool.js';
 import {
   followSubmittable,
   handleErrorWrapper,
@@ -50,17 +50,19 @@ export default defineProbe({
     'pg-connection-string',
   ]),
 
-  load: (context) => ({
-    sql: new SqlTracing(context, 'postgresql'),
-    resolve: (options: object): Endpoint => options,
-  }),
+  load(context) {
+    const parameters = { resolve: (options: object): Endpoint => options };
+    const resolve = (options: object) => parameters.resolve(options);
+    const pools = createPoolTracing(context, resolve);
+    return { sql: new SqlTracing(context, 'postgresql'), pools, parameters, resolve };
+  },
 
   attach({ exports, file, wrap }, { state }) {
     if (file === PARAMETERS) {
       // A pool's span needs the host, port and database before any client exists. The pool has only raw
       // options, such as a connection string, or none if it relies on the `PG*` environment variables. Here
       // `exports` is pg's `ConnectionParameters` class, which derives the three values from those sources.
-      state.resolve = (options) => new exports(options);
+      state.parameters.resolve = (options) => new exports(options);
       return;
     }
     const { sql } = state;
@@ -88,6 +90,6 @@ export default defineProbe({
     // in the root context.
     const emit = around({ before: (_, [event]) => (event === 'notification' ? ROOT_CONTEXT : undefined) });
     wrap(client, 'emit', emit);
-    tracePool(wrap, Object.getPrototypeOf(exports.Pool.prototype), sql, (options) => state.resolve(options));
+    tracePool(wrap, Object.getPrototypeOf(exports.Pool.prototype), state);
   },
 });

@@ -6,6 +6,7 @@ export interface Endpoint {
   readonly host?: string;
   readonly port?: number;
   readonly database?: string;
+  readonly user?: string;
   readonly connection?: { readonly parsedStatements?: Record<string, string> };
 }
 

@@ -34,6 +34,8 @@ const IMPORTS = {
   'google-genai': '@google/genai',
   grpc: '@grpc/grpc-js',
   hapi: '@hapi/hapi',
+  // The entry point of knex requires the driver of every dialect, and most of them are not installed.
+  knex: 'knex/lib/client.js',
   mcp: '@modelcontextprotocol/sdk/server/mcp.js',
   // The entry point of mysql loads this file only with the first connection.
   mysql: 'mysql/lib/Connection.js',

@@ -2,6 +2,7 @@ import assert from 'node:assert/strict';
 import { join } from 'node:path';
 import { runApp } from 'probewright/testing';
 import { placeOrders } from '../../examples/orders/system.js';
+import { withoutWaits } from '../probes/pools/support.js';
 import { ROOT } from '../support/project.js';
 import { needsServers, serverOf } from '../support/servers.js';
 
@@ -35,10 +36,8 @@ describe('the orders example', () => {
   });
 
   it('gives each of 40 orders at once its own whole trace, over pools of two', async () => {
-    const { spans, stderr } = await placeOrders(
-      Array.from({ length: 40 }, (_, n) => `sku-${n}`),
-      env,
-    );
+    const skus = Array.from({ length: 40 }, (_, n) => `sku-${n}`);
+    const { spans, stderr } = withoutWaits(await placeOrders(skus, env));
     assert.equal(stderr, '');
     const roots = spans.filter((span) => span.parentSpanId === undefined);
     assert.deepEqual([roots.length, spans.length], [40, 320]);

@@ -11,8 +11,8 @@ const ENTRY_POINTS = {
   },
   './probe': {
     values: `AwsTracing EnvironmentContext FrameworkTracing GrpcTracing HttpTracing LogBridge MessagingTracing ModelTracing
-      MongoTracing Operation RedisTracing SqlTracing SqliteTracing around authorOf callbackIn callbackInCaller
-      copyWith createSlot defineProbe durationHistogram errorOrigin errorType flushSync follow followApiPromise
+      MongoTracing Operation PoolTracing RedisTracing SqlTracing SqliteTracing around authorOf callbackIn
+      callbackInCaller copyWith createSlot defineProbe durationHistogram errorOrigin errorType flushSync follow followApiPromise
       followHandler frameworkOptions grpcErrors grpcOptions handOver handlerName httpOptions inParts logOptions
       messageForms messagingOptions modelErrors modelOptions mongoErrors mongoOptions oncePerClass
       readHeaderList recordError redactMessage redactMongoMessage redisErrors redisOptions reserveStdout sqlErrors

@@ -4,6 +4,7 @@ import { runsHere } from '../../support/libraries.js';
 import { FORMATS, run, runAndCompare } from '../../support/run.js';
 import { assertAttributes, names, only } from '../../support/spans.js';
 import { appOf, assertFailed, needsMongo, under } from '../mongodb/support.js';
+import { withoutWaits } from '../pools/support.js';
 
 async function shop({ mongoose, trace, inSpan, sleep, input }) {
   const seen = {};
@@ -86,7 +87,8 @@ describe('mongoose', () => {
           .join(', ');
       const operationIn = (step) => only(under(result, step));
       before(async () => {
-        result = await (format === 'esm' ? runAndCompare : run)(shop, appOf('mongoose', server, { format }));
+        const runShop = format === 'esm' ? runAndCompare : run;
+        result = withoutWaits(await runShop(shop, appOf('mongoose', server, { format })));
       });
 
       it("puts each operation above the driver's commands", () => {

@@ -54,7 +54,8 @@ export function appOptions(input, { entry = 'mysql2', config, files, imports, ..
   };
 }
 
-export const querySpans = ({ spans }) => spans.filter(({ scope }) => scope === 'probewright/mysql2');
+export const querySpans = ({ spans }) =>
+  spans.filter(({ scope, kind }) => scope === 'probewright/mysql2' && kind === 'client');
 
 /** Returns the query spans that are children of the span named `step`, in the order in which they ended. */
 export function queriesOf(result, step) {

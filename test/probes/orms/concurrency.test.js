@@ -4,6 +4,7 @@ import { withLibraries } from '../../support/project.js';
 import { run } from '../../support/run.js';
 import { needsServers, serverOf } from '../../support/servers.js';
 import { only } from '../../support/spans.js';
+import { WAIT, withoutWaits } from '../pools/support.js';
 
 // Ten times the size of the pools, so that most requests wait for a connection that another request opened.
 const REQUESTS = 20;
@@ -65,7 +66,7 @@ for (const format of ['esm', 'cjs']) {
     let result;
     const queriesOf = (path) => {
       const { spanId } = only(result.spans, ({ attributes }) => attributes['url.path'] === path);
-      return databaseSpans(result).filter((span) => span.parentSpanId === spanId);
+      return databaseSpans(withoutWaits(result)).filter((span) => span.parentSpanId === spanId);
     };
     before(async () => {
       result = await run(service, {
@@ -97,6 +98,18 @@ for (const format of ['esm', 'cjs']) {
           ...Array(9).fill(`select ? as request_${n}`),
         ]);
       }
+    });
+
+    it('puts each wait for a connection in the trace of a request', () => {
+      const requests = new Set(
+        result.spans.filter(({ kind }) => kind === 'server').map((span) => span.traceId),
+      );
+      const waits = result.spans.filter(({ name }) => name === WAIT);
+      assert.deepEqual(
+        new Set(waits.map(({ scope }) => scope)),
+        new Set(['probewright/pg', 'probewright/mysql2', 'probewright/knex']),
+      );
+      assert.ok(waits.every(({ traceId }) => requests.has(traceId)));
     });
 
     it('exports no value from the errors that knex and drizzle build around a query', () => {

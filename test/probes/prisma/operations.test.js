@@ -124,8 +124,16 @@ describe('Prisma', () => {
         assert.deepEqual(treeUnder(result, 'commit'), [
           { 'prisma $transaction': ['BEGIN', { 'prisma Post.create': ['INSERT'] }, 'COMMIT'] },
         ]);
+        // The tree shows the first word of `connection pool wait`.
         assert.deepEqual(treeUnder(result, 'rollback'), [
-          { 'prisma $transaction': ['BEGIN', { 'prisma Post.deleteMany': ['DELETE'] }, 'ROLLBACK'] },
+          {
+            'prisma $transaction': [
+              'connection',
+              'BEGIN',
+              { 'prisma Post.deleteMany': ['DELETE'] },
+              'ROLLBACK',
+            ],
+          },
         ]);
         assert.equal(operationOf('rollback').status.message, 'no stock');
       });

@@ -61,26 +61,44 @@ export class MongoTracing {
    */
   start({ document, server, parent = context.active(), startTime }: MongoCommand): DatabaseCall | undefined {
     if (isSuppressed(parent)) return undefined;
-    const capturesLiterals = this.#options['capture-literals'];
+    const { name, metricAttributes, attributes } = this.#describe(document, server);
+    return new DatabaseCall(this.#instruments, {
+      system: 'mongodb',
+      name,
+      server,
+      parent,
+      startTime,
+      metricAttributes,
+      attributes,
+      statusCode,
+      safeMessage: this.#options['capture-literals'] ? undefined : safeMessage,
+    });
+  }
+
+  /** Sets the command of a call that started before the driver had built the whole command. */
+  setCommand(call: DatabaseCall, { document, server }: Pick<MongoCommand, 'document' | 'server'>): void {
+    if (call.ended) return;
+    const { name, metricAttributes, attributes } = this.#describe(document, server);
+    call.span.updateName(name).setAttributes(attributes);
+    call.setMetricAttribute('db.namespace', server.namespace);
+    for (const [key, value] of Object.entries(metricAttributes)) call.setMetricAttribute(key, value);
+  }
+
+  #describe(document: Document, server: DatabaseServer) {
+    const { 'capture-literals': capturesLiterals, 'max-query-length': maxLength } = this.#options;
     const [name] = Object.keys(document);
     const collection = findCollection(document, name);
     const size = getBatchItems(
       document.documents ?? document.updates ?? document.deletes ?? document.ops,
     )?.length;
-    return new DatabaseCall(this.#instruments, {
-      system: 'mongodb',
+    return {
       name: [name, collection ?? server.namespace].filter(Boolean).join(' ') || 'mongodb',
-      server,
-      parent,
-      startTime,
       metricAttributes: { 'db.operation.name': name, 'db.collection.name': collection },
       attributes: {
-        'db.query.text': queryText(document, capturesLiterals, this.#options['max-query-length']),
+        'db.query.text': queryText(document, capturesLiterals, maxLength),
         'db.operation.batch.size': size === 1 ? undefined : size,
       },
-      statusCode,
-      safeMessage: capturesLiterals ? undefined : safeMessage,
-    });
+    };
   }
 }
 
