@@ -3,6 +3,7 @@
 import { addListener, type Interception, type LoadedModule, matchesFile } from '../../../hooks/index.js';
 import { describeError, warn } from '../../base/diag.js';
 import { Patches } from '../../instrumentation/patches.js';
+import type { Wrapper } from '../../probe/wrapping/wrap.js';
 import { buildsQuery, findOwner, startsWork } from './entry-points.js';
 import { LIBRARIES } from './libraries.js';
 import { followPrismaClients } from './prisma.js';
@@ -39,7 +40,17 @@ function wrapEntryPoints({ location, exports }: LoadedModule): void {
     const object = path.split('.').reduce((parent, key) => Reflect.get(Object(parent), key), exports);
     for (const name of methods.split(' ')) {
       const owner = findOwner(object as object | undefined, name);
-      if (owner) patches.wrap(owner, name, work === 'builder' ? buildsQuery(patches.wrap) : startsWork(work));
+      if (owner)
+        wrapWithAliases(owner, name, work === 'builder' ? buildsQuery(patches.wrap) : startsWork(work));
     }
+  }
+}
+
+/** Keeps a method's aliases identical to it. Mongoose, for example, defines `$save` as `save`. */
+function wrapWithAliases(owner: object, name: string, wrapper: Wrapper): void {
+  const original = Reflect.get(owner, name);
+  patches.wrap(owner, name, wrapper);
+  for (const [key, { value }] of Object.entries(Object.getOwnPropertyDescriptors(owner))) {
+    if (value === original) Reflect.set(owner, key, Reflect.get(owner, name));
   }
 }

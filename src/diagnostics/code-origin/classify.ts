@@ -1,5 +1,6 @@
 // Decides what a stack frame means in the search for the app's calling line. Decisions are cached by file and
 // position, so source maps and files are read only the first time that a line makes a call.
+import { isAbsolute } from 'node:path';
 import { bundles } from '../../../hooks/index.js';
 import { isAgentFile } from '../../base/agent-files.js';
 import { warn } from '../../base/diag.js';
@@ -54,7 +55,10 @@ function remember<Key, Value>(cache: Map<Key, Value>, key: Key, value: Value): v
 const mayRestoreContext = (file: string): boolean => file === 'node:async_hooks' || isAgentFile(file);
 
 function isSkippedFile(file: string): boolean {
-  return !mayRestoreContext(file) && (file.startsWith('node:') || isLibraryFile(toPath(file)));
+  if (mayRestoreContext(file)) return false;
+  // Node's modules, WebAssembly and evaluated code have no path.
+  const path = toPath(file);
+  return !isAbsolute(path) || isLibraryFile(path);
 }
 
 function decide(site: NodeJS.CallSite, file: string): Verdict {

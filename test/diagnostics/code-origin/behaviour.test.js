@@ -26,6 +26,7 @@ Reflect.set(Error, 'stackTraceLimit', 0);
 (async () => {
   await step('method', () => new Orders().load());
   await step('awaited', async () => { await library.later(pool); });
+  await step('evaluated', () => require('vm').runInThisContext(' '.repeat(3000) + '(pool) => pool.query("select 1")')(pool));
   await step('workspace', () => require('own-package')(pool));
   await step('below await next', () => middleware(() => library.later(pool)));
   await step('below next', () => middleware(library.now.bind(null, pool)));
@@ -98,6 +99,10 @@ describe('traces.code-origin', () => {
 
   it("finds the app's await through any library", () => {
     assert.equal(originIn(result, 'awaited')['code.line.number'], lineOf(APP, "'awaited'"));
+  });
+
+  it('skips code that has no file', () => {
+    assert.equal(originIn(result, 'evaluated')['code.line.number'], lineOf(APP, "'evaluated'"));
   });
 
   it('counts a workspace package as the app', () => {

@@ -87,6 +87,7 @@ describe('traces.code-origin gives the calling line, however the result is used'
         setUp: `await mongoose.connect('${server.url}', { dbName: '${throwawayName()}', maxPoolSize: 1 });
           const User = mongoose.model('User', new mongoose.Schema({ name: String }));
           await User.insertMany([{}, {}, {}]);
+          if (User.prototype.$save !== User.prototype.save) throw new Error('the alias is lost');
           const users = mongoose.connection.db.collection('users');`,
         calls: {
           findOne: 'users.findOne()',
