@@ -52,7 +52,8 @@ export class NonRecordingSpan implements Span {
     return this;
   }
 
-  updateName(): this {
+  updateName(name: string): this {
+    this.state.setName(name);
     return this;
   }
 }

@@ -13,9 +13,11 @@ const statesByContext = createSlot<SpanState>();
 
 /**
  * A span's ids and flags, and the other data that its children and metric exemplars need. A state has no
- * reference to its span or its parent, so it is cheap to keep after the request has ended.
+ * reference to its span or to a chain of ancestors, so it is cheap to keep after the request has ended.
  */
 export class SpanState {
+  /** Whether new states get a `root`. The CPU profiler sets this flag while it runs. */
+  static tracksRoots = false;
   /**
    * The generated ids, as 32-bit integers: four for the trace id and two for the span id. All six are ignored
    * once `context` is set. The four of the trace id are also ignored once `traceIdText` is set.
@@ -49,6 +51,14 @@ export class SpanState {
    * to the span only if this is true.
    */
   isExported: boolean | undefined;
+  /**
+   * The state of the trace's first span in this thread, which may be this state. It is set only if that span
+   * started while `tracksRoots` was set. This field and `name` are only declared, so that they take no memory
+   * while profiling is off.
+   */
+  declare root?: SpanState | undefined;
+  /** The span's current name, if this state is a `root`. */
+  declare name?: string;
   private initialFlags = 0;
   private initialTraceState: TraceState | undefined;
 
@@ -66,6 +76,7 @@ export class SpanState {
     state.traceWord2 = parent ? parent.traceWord2 : randomWord();
     state.traceWord3 = parent ? parent.traceWord3 : randomWord();
     state.traceIdText = parent?.context ? parent.context.traceId : parent?.traceIdText;
+    if (SpanState.tracksRoots) state.root = parent?.isLocal ? parent.root : state;
     return state;
   }
 
@@ -109,6 +120,11 @@ export class SpanState {
 
   get traceState(): TraceState | undefined {
     return this.context ? this.context.traceState : this.initialTraceState;
+  }
+
+  /** Call this when the span gets a name, whether or not the span is recorded. */
+  setName(name: string): void {
+    if (this.root === this && this.endedAt === undefined) this.name = name;
   }
 
   setSampling(traceFlags: number, traceState: TraceState | undefined): void {

@@ -193,6 +193,7 @@ export class RecordingSpan implements Span, EncodableSpan {
   updateName(name: string): this {
     if (this.ended) return this.reportEnded();
     this.name = name;
+    this.state.setName(name);
     return this;
   }
 

@@ -101,6 +101,7 @@ export class Tracer implements ApiTracer, OperationTracer {
     const { environment } = this;
     const clock = parent?.clock ?? currentClock(now);
     const state = SpanState.create(parent, clock);
+    state.setName(start.name);
     const links = start.links ? this.cleanLinks(start.links) : undefined;
     const request = new SamplingRequest(start, state, parent, parentContext, links);
     const result = start.isIncident ? sampleIncident(parent) : this.sample(request);

@@ -323,8 +323,9 @@ export class ServerCall {
     const span = this.#operation?.span;
     this.#route = template;
     this.#metricAttributes['http.route'] = template;
+    // The CPU profiler also uses the name of a span that is not recorded.
+    if (span && !(span as { ended?: boolean }).ended) span.updateName(name);
     if (!span?.isRecording()) return;
-    span.updateName(name);
     if (template !== undefined) {
       span.setAttribute('http.route', template);
     } else {

@@ -1,0 +1,116 @@
+import { subscribe, unsubscribe } from 'node:diagnostics_channel';
+import { isMainThread } from 'node:worker_threads';
+import { type ContextManager, ROOT_CONTEXT } from '@opentelemetry/api';
+import { describeError, warn } from '../../base/diag.js';
+import { drainListeners } from '../../telemetry/delivery/drain-listeners.js';
+import type { CpuProfile } from '../../telemetry/otlp/cpu-profile.js';
+import { SpanState } from '../../telemetry/spans/span-state.js';
+import { ContextObserver } from './context-switches.js';
+import { Recorder } from './recorder.js';
+import type { Sampler } from './sampler.js';
+import { SpanLog } from './span-log.js';
+
+/**
+ * The time between rotations. Ending a profile blocks the thread for several microseconds for each node of the
+ * call tree, so a short profile keeps that pause short even if every sample has another deep stack.
+ */
+const ROTATION_MS = 100;
+/**
+ * How long the next profile runs before the previous one ends. V8 adds a sample to the running profiles up to
+ * one sampling interval late, and only to those that had started when the sample was taken.
+ */
+const OVERLAP_MS = 25;
+/** The time that an exported profile covers. It is short in a worker, which `terminate()` ends without a flush. */
+const EXPORT_PERIOD_MS = isMainThread ? 5000 : 500;
+
+/** Profiles this thread from its construction until `stop`. */
+export class Profiler {
+  readonly #sampler: Sampler;
+  readonly #log = new SpanLog();
+  readonly #recorder: Recorder;
+  readonly #observer: ContextObserver;
+  #timer: NodeJS.Timeout | undefined;
+  #rotatedAt = performance.now();
+  #isStopped = false;
+
+  constructor(sampler: Sampler, manager: ContextManager, exportProfile: (profile: CpuProfile) => void) {
+    this.#sampler = sampler;
+    this.#recorder = new Recorder(this.#log, exportProfile);
+    this.#observer = new ContextObserver(manager, this.#log);
+    SpanState.tracksRoots = true;
+    drainListeners.add(this.#flush);
+    // V8 samples by sending SIGPROF. A signal that is pending during `execve` would kill the new program.
+    subscribe('process.execve', this.stop);
+    // The timers must not keep the context of the code that turned profiling on.
+    manager.with(ROOT_CONTEXT, () => this.#schedule(this.#beginRotation, ROTATION_MS - OVERLAP_MS));
+  }
+
+  /** Stops sampling, removes all hooks, and exports the remaining samples. */
+  readonly stop = (): void => {
+    if (this.#isStopped) return;
+    this.#isStopped = true;
+    clearTimeout(this.#timer);
+    drainListeners.delete(this.#flush);
+    unsubscribe('process.execve', this.stop);
+    SpanState.tracksRoots = false;
+    this.#guard(() => {
+      this.#observer.stop();
+      for (const ended of this.#sampler.stop()) this.#recorder.add(ended);
+      this.#recorder.exportAll();
+    });
+    this.#log.close();
+  };
+
+  readonly #beginRotation = (): void => {
+    this.#observer.reset();
+    if (performance.now() - this.#rotatedAt < this.#sampler.minRotationMs && !this.#log.isHalfFull) {
+      this.#schedule(this.#beginRotation, ROTATION_MS);
+      return;
+    }
+    this.#sampler.overlap(2);
+    this.#schedule(this.#finishRotation, OVERLAP_MS);
+  };
+
+  readonly #finishRotation = (): void => {
+    this.#schedule(this.#beginRotation, ROTATION_MS - OVERLAP_MS);
+    this.#rotate(2);
+    this.#recorder.exportIfDue(EXPORT_PERIOD_MS);
+  };
+
+  readonly #flush = (): void => {
+    if ((process as { _exiting?: boolean })._exiting) {
+      this.stop();
+      return;
+    }
+    // A flush cannot wait for `OVERLAP_MS`, so it may lose the newest sample. It leaves two profiles running,
+    // so that a further flush loses none. That matters to an app that flushes after each short request.
+    this.#guard(() => {
+      this.#rotate(3);
+      this.#recorder.exportAll();
+    });
+  };
+
+  #rotate(overlapCount: number): void {
+    const sampler = this.#sampler;
+    sampler.overlap(overlapCount);
+    const rotate = () => sampler.rotate();
+    const profiles = sampler.restartsToRotate ? this.#recorder.excludeCpuTime(rotate) : rotate();
+    this.#rotatedAt = performance.now();
+    for (const ended of profiles) this.#recorder.add(ended);
+  }
+
+  #schedule(step: () => void, delayMs: number): void {
+    this.#timer = setTimeout(() => this.#guard(step), delayMs).unref();
+  }
+
+  #guard(work: () => void): void {
+    try {
+      work();
+    } catch (error) {
+      warn(
+        `CPU profiling has stopped after an internal error: ${describeError(error)}; the app is unaffected`,
+      );
+      this.stop();
+    }
+  }
+}
