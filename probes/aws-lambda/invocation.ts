@@ -69,6 +69,7 @@ export class Invocation {
 
   /** Ends the span as failed when no response is expected, as on a timeout or `process.exit()`. */
   abandon(type: string, message: string): void {
+    if (!this.#operation.ended) this.#operation.span.setAttribute('probewright.unfinished', true);
     this.#operation.end({ type, message });
   }
 

@@ -113,7 +113,7 @@ export class ClientRequests {
         ? appHeaders.flatMap((pair) => [pair?.[0], pair?.[1]])
         : appHeaders;
       // Leave a malformed list unchanged, so that Node throws its usual error.
-      if (!isHeaderList(list)) return;
+      if (!isHeaderList(list) || hasInvalidHeader(list)) return;
       const header = readHeaderList(list);
       const call = this.track(request, header('host'));
       if (call) args[1] = withHeaders(list, call.traceHeaders(header));
@@ -164,6 +164,25 @@ function isAbortedBeforeResponse(request: Request): boolean {
 /** Whether `list` has the form `[name, value, …]` with string names. */
 function isHeaderList(list: readonly unknown[]): boolean {
   return list.length % 2 === 0 && list.every((item, index) => index % 2 === 1 || typeof item === 'string');
+}
+
+/**
+ * Whether Node is about to refuse one of the headers, and with it the request, whose span would never end.
+ */
+function hasInvalidHeader(list: readonly unknown[]): boolean {
+  const { validateHeaderName, validateHeaderValue } = require('node:http') as typeof Http;
+  try {
+    for (let index = 0; index < list.length; index += 2) {
+      validateHeaderName(list[index] as string);
+      // Converting any other value to text could run the app's code a second time.
+      for (const value of [list[index + 1]].flat()) {
+        if (typeof value !== 'object') validateHeaderValue(list[index] as string, value as string);
+      }
+    }
+    return false;
+  } catch {
+    return true;
+  }
 }
 
 function recordResponse(call: ClientCall | undefined, response: Http.IncomingMessage): void {

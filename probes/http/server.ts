@@ -101,13 +101,12 @@ export function traceServers({ wrap, guard }: Attachment, http: typeof Http, tra
     },
     after(_, args, _result, threw) {
       const request = args[1];
-      if (!(threw || isRawSocketEvent(args[0])) || !(request instanceof IncomingMessage)) return;
+      if (!isRawSocketEvent(args[0]) || !(request instanceof IncomingMessage)) return;
       const call = tracing.serverCall(request);
       if (!threw) return call?.end();
-      tracing.interrupted(call);
       // No later event ends a request that has no response object. If the process survives the error, the
       // request ends on the next tick.
-      if (call && isRawSocketEvent(args[0])) process.nextTick(endAborted, call);
+      if (call) process.nextTick(endAborted, call);
     },
   });
   emitWrappers.set(tracing, emit);
@@ -129,13 +128,11 @@ export function traceServers({ wrap, guard }: Attachment, http: typeof Http, tra
       // The span ends after the listeners have run, so that they can still add to it.
       after(response, args, _result, threw) {
         const event = args[0];
-        if (!threw && event !== 'finish' && event !== 'close') return;
+        if (event !== 'finish' && event !== 'close') return;
         const call = callsByResponse.get(response);
         if (!call) return;
         // An error that a listener threw may become an uncaught exception, which should be recorded on this
-        // request's span. So `interrupted` remembers the request, and the span stays open unless the event is
-        // `close`.
-        if (threw) tracing.interrupted(call);
+        // request's span. So the span stays open unless the event is `close`.
         if (threw && event !== 'close') return;
         const socket = response.req?.socket;
         pipelined.get(socket)?.delete(call);

@@ -23,8 +23,7 @@ export function createServerTracer(wrap: Wrap, http2: typeof Http2, tracing: Htt
       'emit',
       around<Stream, [event: unknown, payload: unknown]>({
         before: (stream) => scopes.get(stream),
-        after(stream, [event, payload], _result, threw) {
-          if (threw) tracing.interrupted(tracing.serverCall(stream));
+        after(stream, [event, payload]) {
           if (event === 'aborted') {
             const call = tracing.serverCall(stream);
             // `call.end` below ends the span before the stream emits `error`. So if the app destroyed the
@@ -74,9 +73,6 @@ export function createServerTracer(wrap: Wrap, http2: typeof Http2, tracing: Htt
       around<Http2.Http2Session, SessionEvent>({
         before: (session, args) =>
           args[0] === 'stream' && !isGrpc(args[2]['content-type']) ? start(session, args) : undefined,
-        after(_, [event, stream], _result, threw) {
-          if (threw && event === 'stream') tracing.interrupted(tracing.serverCall(stream));
-        },
       }),
     ),
   );

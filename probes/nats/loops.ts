@@ -59,7 +59,7 @@ function watch<Item>(
       const step = outcome as IteratorResult<Item>;
       if (failed || step.done) return;
       iteration = start(step.value, loop);
-      iteration?.markIdle(MAX_ITERATION_MS);
+      iteration?.markWorking(MAX_ITERATION_MS);
     });
   };
   iterator.return = (value) => {

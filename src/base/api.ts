@@ -1,6 +1,6 @@
 // A thin layer over `@opentelemetry/api`. The build redirects that import to this file for the agent, its
-// probes and the bundled SDK. It differs from the real API only in how it finds the global providers, for two
-// reasons:
+// probes and the bundled SDK. Its `context.with` notes the context that an error leaves (see unwinding.ts).
+// Otherwise it differs from the real API only in how it finds the global providers, for two reasons:
 // - The real API ignores providers that an older copy of the API has registered. This layer uses such
 //   providers.
 // - The real API keeps the providers in one global object, its registry. If the app also uses Sentry,
@@ -15,6 +15,7 @@ import type {
   TracerProvider,
 } from '@opentelemetry/api';
 import * as api from '@opentelemetry/api';
+import { noteUnwinding, unwinding } from './unwinding.js';
 
 export {
   baggageEntryMetadataFromString,
@@ -84,7 +85,24 @@ const override = <Api extends object>(real: Api, overrides: Partial<Api>): Api =
 
 export const context = override(api.context, {
   active: () => (registry().context ?? api.context).active(),
-  with: (within, fn, self, ...args) => (registry().context ?? api.context).with(within, fn, self, ...args),
+  with(within, fn, self, ...args) {
+    const manager = registry().context ?? api.context;
+    const atEntry = unwinding.current;
+    let hasThrown = true;
+    try {
+      const result = manager.with(within, fn, self, ...args);
+      hasThrown = false;
+      // Any error that left a nested call has been caught.
+      unwinding.current = atEntry;
+      return result;
+    } finally {
+      try {
+        if (hasThrown) noteUnwinding(within, manager.active(), atEntry);
+      } catch {
+        // The stack is nearly full, and a second overflow must not replace the app's error.
+      }
+    }
+  },
   bind: (...args) => (registry().context ?? api.context).bind(...args),
 });
 

@@ -5,6 +5,8 @@ import type { EventEmitter } from 'node:events';
 export interface ProcessObserver {
   /** Runs before the app's listeners. Returning true keeps the event from them. */
   intercept?(event: string | symbol, args: unknown[]): boolean;
+  /** May return a function that runs the app's listeners, by calling `emit` and returning its result. */
+  surround?(event: string | symbol, args: unknown[]): ((emit: () => boolean) => boolean) | undefined;
   /** Runs after the app's listeners, even if one of them has thrown. */
   after?(event: string | symbol, args: unknown[]): void;
 }
@@ -41,7 +43,12 @@ function wrapEmit(): void {
     try {
       // Look up the inherited `emit` on each call, because loading `node:domain` replaces
       // `EventEmitter.prototype.emit`.
-      return (ownEmit ?? (Object.getPrototypeOf(process) as EventEmitter).emit).call(this, event, ...args);
+      const original = ownEmit ?? (Object.getPrototypeOf(process) as EventEmitter).emit;
+      for (const observer of observers) {
+        const surround = observer.surround?.(event, args);
+        if (surround) return surround(original.bind(this, event, ...args));
+      }
+      return original.call(this, event, ...args);
     } finally {
       depth--;
       for (const observer of observers) observer.after?.(event, args);

@@ -211,6 +211,7 @@ export class ProbeRunner implements PatchOwner {
   detach(): void {
     this.#closed = true;
     this.#stop();
+    this.#abandonOperations();
     for (const { patches, module } of this.#installed.splice(0).reverse()) {
       patches.undo();
       module?.deref()?.updateViews();
@@ -270,7 +271,7 @@ export class ProbeRunner implements PatchOwner {
   }
 
   #abandonOperations(): void {
-    if (this.#context) markOperationsIdle(this.#context.tracer);
+    if (this.#context) markOperationsIdle(this.#context.tracer, this.#closed || this.#isSwitchedOff);
   }
 
   /** Records whether the probe supports this copy of a package, and warns if it does not. */

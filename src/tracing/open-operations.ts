@@ -10,20 +10,26 @@ import { AsyncResource } from 'node:async_hooks';
 import {
   type Attributes,
   type Context,
+  context,
   type Histogram,
   ROOT_CONTEXT,
   type Span,
   type Tracer,
   trace,
 } from '@opentelemetry/api';
+import { BoundedList } from '../base/bounded-list.js';
 import { describeError, warn } from '../base/diag.js';
 import { LinkedList, type ListNode } from '../base/linked-list.js';
 import { listenToProcess } from '../base/process-events.js';
 import { IGNORES_UNDEFINED } from './durations.js';
+import { findRequest, type ServerRequest } from './server-requests.js';
+
+/** The attribute that marks a span that was still open when it had to be exported. */
+export const UNFINISHED = 'probewright.unfinished';
 
 /**
- * The maximum length of each of the `active` and `finishing` lists. When a list grows longer, its oldest
- * operation is no longer tracked, though the probe can still end that operation normally.
+ * The `active` list keeps this many of the oldest operations and this many of the newest, and the `finishing`
+ * list this many of the newest. The probe can still end an operation that is no longer tracked.
  */
 const MAX_ACTIVE = 2000;
 /**
@@ -60,6 +66,13 @@ export class OperationRecord implements ListNode<OperationRecord> {
    * garbage-collected, the span is ended without running the listeners.
    */
   operation: WeakRef<Endable> | undefined;
+  /**
+   * The incoming request that the operation traces. Unlike other operations, a request always ends when its
+   * connection closes, and the connection retains it until then. So this reference leaks nothing.
+   */
+  request: ServerRequest | undefined;
+  /** Whether the app may be doing the operation's work while it is idle, so that an exit interrupts it. */
+  worksWhileIdle = false;
   /** Functions to run when the operation ends. They must not reference the app's objects. */
   cleanups: (() => void)[] | undefined;
   list: LinkedList<OperationRecord> | undefined;
@@ -87,6 +100,7 @@ export class OperationRecord implements ListNode<OperationRecord> {
   /** Ends the span and records the duration. The span in `spanContext` may become the duration's exemplar. */
   finish(endTime: number, spanContext: Context): void {
     this.ended = true;
+    this.request = undefined;
     this.list?.remove(this);
     if (this.cleanups) {
       for (const cleanup of this.cleanups) cleanup();
@@ -101,12 +115,12 @@ export class OperationRecord implements ListNode<OperationRecord> {
 }
 
 /** Operations in progress whose span is recording. */
-const active = new LinkedList<OperationRecord>();
+const active = new BoundedList<OperationRecord>(MAX_ACTIVE);
 /** Operations that may never end, because they wait for the app or their probe has been disabled. */
 const idle = new LinkedList<OperationRecord>();
 /**
- * Operations that their probe will still end although it has been disabled (`endsWhileDisabled`). They have
- * no timeout. Any that are still open when the process exits are ended then.
+ * Operations with `endsWhileDisabled` whose probe has been closed, and may never see them end. They have no
+ * timeout. Any that are still open when the process exits count as abandoned then.
  */
 const finishing = new LinkedList<OperationRecord>();
 // A timer retains the async context in which it was created. Creating the sweep timer in this resource's
@@ -116,9 +130,7 @@ let sweepTimer: NodeJS.Timeout | undefined;
 
 export function trackActive(record: OperationRecord): void {
   record.list?.remove(record);
-  if (!record.span.isRecording()) return;
-  active.append(record);
-  if (active.size > MAX_ACTIVE) active.remove(active.first as OperationRecord);
+  if (record.span.isRecording()) active.append(record);
 }
 
 export function trackIdle(record: OperationRecord, timeoutMs: number): void {
@@ -132,28 +144,65 @@ export function trackIdle(record: OperationRecord, timeoutMs: number): void {
 
 /**
  * Moves a probe's active operations to the `idle` or `finishing` list. Called when the probe that owns
- * `tracer` is disabled or removed, since the probe may then never see those operations end.
+ * `tracer` is disabled or closed, since the probe may then never see those operations end.
  */
-export function markOperationsIdle(tracer: Tracer): void {
+export function markOperationsIdle(tracer: Tracer, isClosed: boolean): void {
   for (const record of active.toArray()) {
     if (record.tracer !== tracer || record.ended) continue;
-    if (record.endsWhileDisabled) trackFinishing(record);
-    else trackIdle(record, IDLE_TIMEOUT_MS);
+    if (!record.endsWhileDisabled) trackIdle(record, IDLE_TIMEOUT_MS);
+    else if (isClosed) trackFinishing(record);
   }
 }
 
 function trackFinishing(record: OperationRecord): void {
   record.list?.remove(record);
+  record.request = undefined;
   record.idleSince = performance.now();
   finishing.append(record);
   if (finishing.size > MAX_ACTIVE) finishing.remove(finishing.first as OperationRecord);
   if (!sweepTimer) outsideRequests.runInAsyncScope(startSweeping);
 }
 
-/** Ends every operation in the `finishing` and `idle` lists, without waiting for any timeout. */
+/**
+ * Ends the operations that have finished or been abandoned, and brings the spans of the other requests up to
+ * date. Whatever is open afterwards is unfinished.
+ */
 export function endOperationsAtExit(): void {
+  endAbandonedAtExit();
+  // The request that is exiting is not in the list if it is unsampled, but may have a duration to record.
+  const requests = [findRequest(context.active()), ...active.toArray().map(({ request }) => request)];
+  for (const request of requests) {
+    try {
+      request?.prepareForExit();
+    } catch (error) {
+      reportOperationError(error);
+    }
+  }
+}
+
+function endAbandonedAtExit(): void {
   for (const record of finishing.toArray()) endAbandoned(record);
+  for (const record of idle.toArray()) {
+    if (record.worksWhileIdle) trackActive(record);
+  }
   endIdleOperations(Number.POSITIVE_INFINITY);
+}
+
+/**
+ * Ends the spans of the active operations as unfinished, without recording their durations. This is for an
+ * SDK that the app has started. The agent's own tracer tracks all of its open spans itself.
+ */
+export function endUnfinishedOperations(): void {
+  const now = performance.now();
+  for (const record of active.toArray().reverse()) {
+    record.ended = true;
+    record.list?.remove(record);
+    try {
+      if (record.span.isRecording()) record.span.setAttribute(UNFINISHED, true).end(now);
+    } catch (error) {
+      reportOperationError(error);
+    }
+  }
 }
 
 /** Ends the idle operations whose timeout has passed by `now`. */
@@ -167,7 +216,7 @@ function endIdleOperations(now: number): void {
 }
 
 function startSweeping(): void {
-  const stopListening = listenToProcess('exit', endOperationsAtExit);
+  const stopListening = listenToProcess('exit', endAbandonedAtExit);
   sweepTimer = setInterval(() => {
     endIdleOperations(performance.now());
     if (idle.size > 0 || finishing.size > 0) return;

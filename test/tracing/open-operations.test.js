@@ -39,26 +39,34 @@ describe('open operations', () => {
     assert.equal(clock.countTimers(), 0);
   });
 
-  it('wait until exit if their disabled probe can still end them', () => {
+  it('wait until exit if their closed probe may still end them', () => {
     const record = createRecord({ tracer, endsWhileDisabled: true });
     trackActive(record);
-    markOperationsIdle(tracer);
+    markOperationsIdle(tracer, true);
     clock.tick(600_000);
     assert.deepEqual(record.span.endTimes, []);
     endOperationsAtExit();
     assert.deepEqual(record.span.endTimes, [0]);
   });
 
-  it('are no longer tracked beyond the newest 2,000, and are not ended for that', () => {
-    const records = Array.from({ length: 2001 }, () => createRecord({ tracer, endsWhileDisabled: true }));
+  it('stay active if their disabled probe can still end them', () => {
+    const record = createRecord({ tracer, endsWhileDisabled: true });
+    trackActive(record);
+    markOperationsIdle(tracer, false);
+    clock.tick(600_000);
+    endOperationsAtExit();
+    assert.deepEqual(record.span.endTimes, []);
+    record.finish(0);
+  });
+
+  it('are no longer tracked between the oldest and the newest 2,000, and are not ended for that', () => {
+    const records = Array.from({ length: 4002 }, () => createRecord({ tracer, endsWhileDisabled: true }));
     const listUntracked = () => records.flatMap((record, index) => (record.list ? [] : index));
     for (const record of records) trackActive(record);
-    assert.deepEqual(listUntracked(), [0]);
+    assert.deepEqual(listUntracked(), [2000, 2001]);
 
-    markOperationsIdle(tracer);
-    trackActive(records[0]);
-    markOperationsIdle(tracer);
-    assert.deepEqual(listUntracked(), [1]);
+    markOperationsIdle(tracer, true);
+    assert.equal(listUntracked().length, 2002);
     assert.ok(records.every((record) => !record.ended));
   });
 

@@ -5,11 +5,13 @@ import { VERSION } from '../../base/version.js';
 import type { App } from '../../config/app.js';
 import { Configuration } from '../../config/configuration.js';
 import { mergeTraceSettings, type TraceSettings } from '../../config/trace-settings.js';
+import { reportCrash } from '../../diagnostics/crash/report.js';
 import { applyDiagnosticsSettings } from '../../diagnostics/settings.js';
 import type { ProbeManager } from '../../instrumentation/manager.js';
 import { getTelemetry } from '../../instrumentation/providers.js';
 import type { RuleOwner } from '../../rules/live-rule.js';
 import { ruleRegistry } from '../../rules/registry.js';
+import { onFatalError } from '../../telemetry/exit/uncaught.js';
 import { isSdkDisabled } from '../../telemetry/setup/environment.js';
 import { startTelemetry } from '../../telemetry/setup/start.js';
 import { setTraceSettings } from '../../telemetry/spans/policy.js';
@@ -65,6 +67,7 @@ export function launch(app: App, bundled?: TraceSettings): Launch | undefined {
   const timing = timingsFolder
     ? (require('#dist/timing') as typeof Timing).startTiming(timingsFolder, app.folder)
     : undefined;
+  onFatalError(reportCrash);
   if (!startTelemetry(app, timing?.processor) || !configuration) return undefined;
   const { file } = configuration;
   setDebugging(configuration.debug);

@@ -8,6 +8,8 @@ import {
   type Redact,
 } from '../../redaction/exceptions.js';
 import { redaction } from '../../redaction/state.js';
+import { noteFailedSpan } from '../../tracing/error-context.js';
+import { isCrashRecorded } from '../../tracing/server-requests.js';
 
 export { errorMessage, type Redact };
 
@@ -35,6 +37,13 @@ export function markFailed(span: Span, type: string, message?: string): void {
   );
 }
 
+/** Returns the value of `OTEL_SEMCONV_EXCEPTION_SIGNAL_OPT_IN`, such as `logs` or `logs/dup`. */
+export function exceptionSignal(): string | undefined {
+  // `logs` and `SeverityNumber` may be undefined. The `probewright export` command copies this code into an
+  // app, which may use version 1.9 of `@opentelemetry/api`, and that version has no logs API.
+  return logs && process.env.OTEL_SEMCONV_EXCEPTION_SIGNAL_OPT_IN?.trim().toLowerCase();
+}
+
 /**
  * Records an exception as a span event, a log record or both, as `OTEL_SEMCONV_EXCEPTION_SIGNAL_OPT_IN`
  * selects.
@@ -46,10 +55,9 @@ export function recordException(
   severityNumber = SeverityNumber?.ERROR,
   redact?: Redact,
 ): void {
-  // `logs` and `SeverityNumber` may be undefined. The `probewright export` command copies this code into an
-  // app, which may use version 1.9 of `@opentelemetry/api`, and that version has no logs API.
-  const signal = logs && process.env.OTEL_SEMCONV_EXCEPTION_SIGNAL_OPT_IN?.trim().toLowerCase();
-  if (!signal && !span.isRecording()) return;
+  noteFailedSpan(error, span);
+  const signal = exceptionSignal();
+  if ((!signal && !span.isRecording()) || isCrashRecorded(span, error)) return;
   const attributes = exceptionAttributes(error, redact);
   if (signal !== 'logs') span.addEvent('exception', attributes);
   if (signal === 'logs' || signal === 'logs/dup') {

@@ -20,6 +20,7 @@ import {
   trackActive,
   trackIdle,
 } from '../../tracing/open-operations.js';
+import type { ServerRequest } from '../../tracing/server-requests.js';
 import { type SamplingAttribute, startSpan } from '../../tracing/start-span.js';
 import type { AnyFunction } from '../wrapping/wrap.js';
 import { errorMessage, errorType, markFailed, type Redact, recordException } from './errors.js';
@@ -44,8 +45,7 @@ export interface Instruments {
    * a wrapper installed with `{ whileDisabled: true }`.
    *
    * By default, disabling a probe gives its open operations one minute to end (see
-   * {@link Operation.markIdle}), which can cut a long operation short. With this flag there is no timeout,
-   * and any operation that is still open when the process exits is ended then.
+   * {@link Operation.markIdle}), which can cut a long operation short. With this flag there is no timeout.
    */
   readonly endsWhileDisabled?: boolean;
 }
@@ -239,6 +239,20 @@ export class Operation {
     if (this.ended) return;
     trackIdle(this.#record, timeoutMs);
     this.#linkRecordToListeners();
+  }
+
+  /**
+   * @internal Like `markIdle`, for work that the app does without telling the probe, such as the body of a
+   * loop over messages. If the process exits before the timeout, the span is exported as unfinished.
+   */
+  markWorking(timeoutMs: number): void {
+    this.#record.worksWhileIdle = true;
+    this.markIdle(timeoutMs);
+  }
+
+  /** @internal Names the incoming request to settle if the process exits before this operation ends. */
+  setRequest(request: ServerRequest): void {
+    this.#record.request = request;
   }
 
   /** Cancels `markIdle`. Call it when the app resumes the operation, for example by reading the next row. */

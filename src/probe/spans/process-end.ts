@@ -1,21 +1,34 @@
+import { AGENT_REGISTRY, globals } from '../../base/api.js';
 import { listenToProcess } from '../../base/process-events.js';
+import { findErrorContext } from '../../tracing/error-context.js';
+import { endOperationsAtExit, endUnfinishedOperations } from '../../tracing/open-operations.js';
+import { type RequestFinder, requestFinders } from '../../tracing/server-requests.js';
 
 /**
- * Calls `onError` for an uncaught exception and `onExit` at process exit, until `signal` aborts. Server
- * probes use this to end the span of a request that crashes or exits the process.
+ * Gives each uncaught exception to the request that it came from, even if the app survives it, and settles the
+ * open requests at exit. It stops when `signal` aborts.
+ *
+ * @param find Returns the request that a context belongs to.
  */
-export function onProcessEnd(
-  signal: AbortSignal,
-  onError: (error: unknown) => void,
-  onExit: () => void,
-): void {
-  const safely = (work: (error: unknown) => void) => (error: unknown) => {
-    try {
-      work(error);
-    } catch {
-      // An exception from one of these listeners would change the process's exit code.
-    }
+export function watchProcessEnd(signal: AbortSignal, find: RequestFinder): void {
+  const listen = (event: 'exit' | 'uncaughtExceptionMonitor', work: (value: unknown) => void) => {
+    const stop = listenToProcess(event, (value) => {
+      try {
+        work(value);
+      } catch {
+        // An exception from one of these listeners would change the process's exit code.
+      }
+    });
+    signal.addEventListener('abort', stop);
   };
-  signal.addEventListener('abort', listenToProcess('uncaughtExceptionMonitor', safely(onError)));
-  signal.addEventListener('abort', listenToProcess('exit', safely(onExit)));
+  requestFinders.add(find);
+  signal.addEventListener('abort', () => requestFinders.delete(find));
+  listen('uncaughtExceptionMonitor', (error) => find(findErrorContext(error))?.recordError(error));
+  listen('exit', () => {
+    // An app can call `process.emit('exit')` without exiting.
+    if (!(process as { _exiting?: boolean })._exiting) return;
+    endOperationsAtExit();
+    // The agent's own SDK ends the remaining spans itself, after the app's `exit` listeners.
+    if (!globals[AGENT_REGISTRY]) endUnfinishedOperations();
+  });
 }

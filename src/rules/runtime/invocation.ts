@@ -3,6 +3,7 @@ import type { AnyFunction } from '../../base/any-function.js';
 import { describeError, warn } from '../../base/diag.js';
 import type { AdvisedCall } from '../../probe/rules.js';
 import { Operation } from '../../probe/spans/operation.js';
+import { noteFailedSpan } from '../../tracing/error-context.js';
 import { readAttributes } from './attributes.js';
 import type { Plan } from './plan.js';
 
@@ -100,6 +101,7 @@ export class Invocation {
       try {
         isInSdk = true;
         if (threw && operation?.span.isRecording()) operation.fail({ error: outcome });
+        else if (threw && operation) noteFailedSpan(outcome, operation.span);
         isInSdk = false;
         if (!call) return;
         call.threw = threw;

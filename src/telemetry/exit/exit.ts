@@ -1,10 +1,20 @@
 import { subscribe } from 'node:diagnostics_channel';
 import { isCurrentEventObserved, observeProcessEvents } from '../../base/process-events.js';
+import {
+  describeFatalException,
+  reportErrorBehindExit,
+  reportFatal,
+  runHandlers,
+  watchRejections,
+} from './uncaught.js';
+
+/** Delivers the telemetry. `isFinal` is false if the process may survive, so that running spans must not end. */
+export type ExitFlush = (isFinal: boolean) => void;
 
 /** Undocumented members of `process`. Node looks them up on each use, so the two functions can be wrapped. */
 interface ProcessInternals {
   _exiting?: boolean;
-  _fatalException?(...args: unknown[]): boolean;
+  _fatalException?(error: unknown, isFromPromise: boolean): boolean;
   reallyExit?(code: number): void;
 }
 
@@ -12,16 +22,16 @@ interface ProcessInternals {
  * Runs `flush` when the process ends, whether its event loop empties, it calls `process.exit()` or
  * `process.execve()`, or it has an uncaught exception. The flush runs after the app's `exit` listeners, so
  * that it includes the spans that they end. Simply adding an `exit` listener would not do: the agent starts
- * before the app, so its listener would run first.
+ * before the app, so its listener would run first. An error that ends the process is reported before any of them.
  */
-export function flushAtExit(flush: () => void): void {
+export function flushAtExit(flush: ExitFlush): void {
   const internals = process as ProcessInternals;
   let hasFlushed = false;
 
   function flushOnce(): void {
     if (hasFlushed) return;
     hasFlushed = true;
-    flush();
+    flush(true);
   }
 
   function onExitEvent(): void {
@@ -29,7 +39,12 @@ export function flushAtExit(flush: () => void): void {
     if (internals._exiting) flushOnce();
   }
 
+  watchRejections();
   observeProcessEvents({
+    intercept(event, [code]) {
+      if (event === 'exit' && internals._exiting && Number(code)) reportErrorBehindExit();
+      return false;
+    },
     after(event) {
       if (event === 'exit') onExitEvent();
     },
@@ -37,8 +52,10 @@ export function flushAtExit(flush: () => void): void {
   // `observeProcessEvents` works by wrapping `process.emit`. The signal-exit package can bypass that wrapper,
   // because the package saves `process.emit` when it loads and later calls the saved function. The plain
   // listener below flushes when the wrapper has been bypassed.
-  process.on('exit', () => {
-    if (!isCurrentEventObserved()) onExitEvent();
+  process.on('exit', (code) => {
+    if (isCurrentEventObserved()) return;
+    if (internals._exiting && Number(code)) reportErrorBehindExit();
+    onExitEvent();
   });
 
   // Also flush in `reallyExit`. The `exit` event never finishes if a listener calls `process.exit()`, and is
@@ -46,28 +63,33 @@ export function flushAtExit(flush: () => void): void {
   const { reallyExit, _fatalException: handleUncaught } = internals;
   if (reallyExit) {
     internals.reallyExit = function (code) {
+      if (Number(code)) reportErrorBehindExit();
       flushOnce();
       reallyExit.call(this, code);
     };
   }
 
-  // If the app's `uncaughtException` handler throws, Node exits with code 7 and emits no `exit` event.
   if (handleUncaught) {
-    internals._fatalException = function (...args) {
-      let hasThrown = true;
+    internals._fatalException = function (error, isFromPromise) {
+      const uncaught = describeFatalException(error, isFromPromise);
+      let isHandled = false;
       // Use `finally`, not `catch` and `throw`. Node's crash report shows the source line that last threw the
       // error, which would then be a line of this file.
       try {
-        const isHandled = handleUncaught.apply(this, args);
-        hasThrown = false;
+        isHandled = runHandlers(uncaught, handleUncaught.bind(this, error, isFromPromise));
         return isHandled;
       } finally {
-        if (hasThrown) flushOnce();
+        // The `exit` event has normally done this work. But Node emits none if the app's handler throws, and
+        // the flush has come too early if the error is from an `exit` listener.
+        if (!isHandled) {
+          if (reportFatal(uncaught)) hasFlushed = false;
+          flushOnce();
+        }
       }
     };
   }
 
   // Node publishes on this channel just before `process.execve()` replaces the process. If `execve` fails,
-  // the process keeps running and must flush again when it exits, so this uses `flush` and not `flushOnce`.
-  subscribe('process.execve', flush);
+  // the process keeps running and must flush again when it exits.
+  subscribe('process.execve', () => flush(false));
 }

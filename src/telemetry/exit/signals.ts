@@ -12,6 +12,8 @@ import { constants } from 'node:os';
 import type * as Tty from 'node:tty';
 import { isMainThread } from 'node:worker_threads';
 import { observeProcessEvents } from '../../base/process-events.js';
+import type { ExitFlush } from './exit.js';
+import { reportErrorBehindExit } from './uncaught.js';
 
 const SIGNALS = ['SIGTERM', 'SIGINT'] as const;
 type Signal = (typeof SIGNALS)[number];
@@ -25,7 +27,7 @@ const getListeners = (event: string) => (process as EventEmitter).listeners(even
  *
  * @returns A function that starts catching the signals. Until it is called, they keep their default action.
  */
-export function flushOnSignals(flush: () => void): () => void {
+export function flushOnSignals(flush: ExitFlush): () => void {
   const start = getListeners('newListener').find(({ name }) => name === 'startListeningIfSignal');
   const stop = getListeners('removeListener').find(({ name }) => name === 'stopListeningIfSignal');
   // An earlier preload may have removed Node's listeners. Signals then keep their default action.
@@ -33,8 +35,10 @@ export function flushOnSignals(flush: () => void): () => void {
   return catchSignals(flush, start, stop);
 }
 
-function catchSignals(flush: () => void, startCatching: SignalHook, stopCatching: SignalHook): () => void {
+function catchSignals(flush: ExitFlush, startCatching: SignalHook, stopCatching: SignalHook): () => void {
   const { kill } = process;
+  // A container's PID 1 ignores signals that it has no handler for.
+  const diesOfSignals = process.pid !== 1;
   const nodeSeesAdditions = () => getListeners('newListener').includes(startCatching);
   const nodeSeesRemovals = () => getListeners('removeListener').includes(stopCatching);
   /** The signals that Node would be catching without the agent. */
@@ -53,7 +57,7 @@ function catchSignals(flush: () => void, startCatching: SignalHook, stopCatching
 
   /** Flushes, and then raises the signal again with its default action. */
   function flushAndRaise(signal: Signal): void {
-    flush();
+    flush(diesOfSignals);
     // Take the terminal out of raw mode, as Node's default handler of the signal would have done.
     if ((require('node:tty') as typeof Tty).isatty(0) && process.stdin.isRaw) process.stdin.setRawMode(false);
     // `stopCatching` does nothing while the signal has listeners, so remove them. Listeners can exist here
@@ -62,8 +66,7 @@ function catchSignals(flush: () => void, startCatching: SignalHook, stopCatching
     process.removeAllListeners(signal);
     stopCatching(signal);
     kill.call(process, process.pid, signal);
-    // This line is reached if the process is a container's PID 1, which ignores signals that it has no
-    // handler for. Resume catching, so that the next signal also causes a flush.
+    // Only PID 1 reaches this line. Resume catching, so that the next signal also causes a flush.
     startCatching(signal);
   }
 
@@ -91,6 +94,7 @@ function catchSignals(flush: () => void, startCatching: SignalHook, stopCatching
   process.kill = function (pid, signal = 'SIGTERM') {
     const name = SIGNALS.find((candidate) => candidate === signal || constants.signals[candidate] === signal);
     if (!name || Number(pid) !== process.pid || !isFatal(name)) return kill.call(this, pid, signal);
+    if (diesOfSignals) reportErrorBehindExit();
     flushAndRaise(name);
     return true;
   };

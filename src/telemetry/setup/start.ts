@@ -1,10 +1,11 @@
+import { isMainThread } from 'node:worker_threads';
 import { AlwaysOnSampler, type Sampler, type SpanProcessor } from '@opentelemetry/sdk-trace';
 import { registry } from '../../base/api.js';
 import { describeError, warn } from '../../base/diag.js';
 import { flushStderr } from '../../base/stderr.js';
 import type { App } from '../../config/app.js';
 import type { TraceSettings } from '../../config/trace-settings.js';
-import { endOperationsAtExit } from '../../tracing/open-operations.js';
+import { endOperationsAtExit, endUnfinishedOperations } from '../../tracing/open-operations.js';
 import type * as Tree from '../../view/tree.js';
 import { exportWorkerSupervisor } from '../delivery/components.js';
 import { drainListeners } from '../delivery/drain-listeners.js';
@@ -15,6 +16,8 @@ import { queues } from '../delivery/queue.js';
 import { shareExportWorker } from '../delivery/worker-setup.js';
 import { flushAtExit } from '../exit/exit.js';
 import { flushOnSignals } from '../exit/signals.js';
+import { isExitUncertain, setExitUncertain, shareExitCertainty } from '../exit/uncertain-exit.js';
+import { endUnfinishedSpans } from '../exit/unfinished-spans.js';
 import { keepConsoleExportersOffReservedStdout } from '../sdk/console-exporters.js';
 import { guardLoggers } from '../sdk/log-records.js';
 import { exportMetricsNow } from '../sdk/metrics/export-now.js';
@@ -73,6 +76,11 @@ export function startTelemetry(app: App, observer?: SpanProcessor): boolean {
   if (hasEarlierSdk()) {
     if (isSdkDisabled()) return false;
     warn('an OpenTelemetry SDK was started before Probewright, so the probes use it and its exporters');
+    flushAtExit((isFinal) => {
+      if (!isFinal) return;
+      endOperationsAtExit();
+      endUnfinishedOperations();
+    });
     return true;
   }
 
@@ -124,18 +132,26 @@ export function startTelemetry(app: App, observer?: SpanProcessor): boolean {
       warn(`the last telemetry could not be gathered: ${describeError(error)}`);
     }
   }
-  const drainAtExit = () => {
-    endOperationsAtExit();
-    tailSampling.keepUnfinished();
+  function drainAtExit(isFinal: boolean): void {
+    try {
+      if (isFinal) {
+        endOperationsAtExit();
+        endUnfinishedSpans();
+      }
+      tailSampling.keepUnfinished();
+    } catch (error) {
+      warn(`the spans that were open at exit could not be ended: ${describeError(error)}`);
+    }
     drain();
-  };
-  const flush = () => {
+  }
+  function flush(isFinal: boolean): void {
+    if (isMainThread) setExitUncertain(!isFinal);
     withFinalFlush(() => {
-      drainAtExit();
+      drainAtExit(isFinal);
       deliverBeforeExit();
     });
     flushStderr();
-  };
+  }
   flushAtExit(flush);
   // Catching a signal has a cost: it is then handled on the event loop, so Ctrl+C no longer kills a script
   // that is stuck in a synchronous loop. Signals are therefore caught only once there may be telemetry to
@@ -143,7 +159,8 @@ export function startTelemetry(app: App, observer?: SpanProcessor): boolean {
   const startCatchingSignals = flushOnSignals(flush);
   tailSampling.onFirstSpan = startCatchingSignals;
   setTimeout(startCatchingSignals, CATCH_SIGNALS_AFTER_MS).unref();
-  shareExportWorker(drainAtExit, startCatchingSignals);
+  shareExitCertainty();
+  shareExportWorker(() => drainAtExit(!isExitUncertain()), startCatchingSignals);
   installFlusher(drain);
   return true;
 }

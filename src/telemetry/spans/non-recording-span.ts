@@ -1,4 +1,5 @@
 import type { Span, SpanContext } from '@opentelemetry/api';
+import { noteFailedSpan } from '../../tracing/error-context.js';
 import type { SpanState } from './span-state.js';
 
 /**
@@ -26,7 +27,9 @@ export class NonRecordingSpan implements Span {
     return false;
   }
 
-  recordException(): void {}
+  recordException(exception: unknown): void {
+    noteFailedSpan(exception, this);
+  }
 
   setAttribute(): this {
     return this;

@@ -17,6 +17,8 @@ import {
 import { hrTimeDuration, type InstrumentationScope, isTimeInput } from '@opentelemetry/core';
 import type { Resource } from '@opentelemetry/resources';
 import type { Span, SpanLimits, SpanProcessor, TimedEvent } from '@opentelemetry/sdk-trace';
+import { noteFailedSpan } from '../../tracing/error-context.js';
+import { UNFINISHED } from '../../tracing/open-operations.js';
 import { reportUnreadableAttribute } from '../otlp/any-value.js';
 import { toText } from '../otlp/fields.js';
 import type { BinaryIds, EncodableSpan } from '../otlp/spans.js';
@@ -24,6 +26,7 @@ import { AttributeList } from './attribute-list.js';
 import { cleanAttributes, cleanSimpleAttributes } from './checked-attributes.js';
 import type { Clock } from './clock.js';
 import { exceptionEventAttributes, redactExceptionAttributes, redactedStatus } from './error-messages.js';
+import { type OpenSpanEntry, trackOpenSpan, untrackOpenSpan } from './open-spans.js';
 import { SpanState } from './span-state.js';
 
 /** The objects that all spans of one tracer share. */
@@ -63,6 +66,10 @@ export class RecordingSpan implements Span, EncodableSpan {
    * only if the SDK's self-observability metrics are enabled.
    */
   onEnd: (() => void) | undefined;
+  /** The span's entry in the list of open spans, until it ends. */
+  openEntry: OpenSpanEntry | undefined;
+  /** Set by `endUnfinished`. The app may run a little longer, and cannot know that its span has ended. */
+  private isUnfinished = false;
   private parent: SpanState | undefined;
   private readonly environment: SpanEnvironment;
 
@@ -76,6 +83,8 @@ export class RecordingSpan implements Span, EncodableSpan {
     this.attributeList = init.attributes;
     this.parent = init.parent;
     this.environment = environment;
+    // The copies that `toEnded` makes have no local state, and are never open.
+    this.openEntry = init.state.isLocal ? trackOpenSpan(this) : undefined;
   }
 
   spanContext(): SpanContext {
@@ -198,6 +207,7 @@ export class RecordingSpan implements Span, EncodableSpan {
   }
 
   recordException(exception: Exception, time?: TimeInput): void {
+    noteFailedSpan(exception, this);
     const attributes = exceptionEventAttributes(exception);
     if (attributes) this.addEvent('exception', attributes, time);
     else diag.warn('recordException was given a value without a code, name or message, so it is ignored');
@@ -206,11 +216,14 @@ export class RecordingSpan implements Span, EncodableSpan {
   end(endTime?: TimeInput): void {
     const { state, startTime } = this;
     if (state.endedAt !== undefined || this.ended) {
+      if (this.isUnfinished) return;
       diag.error(`end() was called again on the span "${toText(this.name)}", and only the first call counts`);
       return;
     }
     const now = performance.now();
     state.endedAt = now;
+    if (this.openEntry) untrackOpenSpan(this.openEntry);
+    this.openEntry = undefined;
     const time = this.clock.toHrTime(endTime, now);
     const borrowedSecond = time[1] < startTime[1] ? 1 : 0;
     const isBeforeStart = time[0] - startTime[0] - borrowedSecond < 0;
@@ -225,6 +238,15 @@ export class RecordingSpan implements Span, EncodableSpan {
     this.onEnd?.();
     this.ended = true;
     processor.onEnd(this);
+  }
+
+  /** Ends the span because the process is ending, and marks it as unfinished. */
+  endUnfinished(endTime: number): void {
+    if (this.state.endedAt !== undefined) return;
+    // The mark bypasses the attribute limits, because the span would otherwise look complete.
+    this.attributes[UNFINISHED] = true;
+    this.isUnfinished = true;
+    this.end(endTime);
   }
 
   /**
@@ -283,6 +305,7 @@ export class RecordingSpan implements Span, EncodableSpan {
   }
 
   private reportEnded(): this {
+    if (this.isUnfinished) return this;
     diag.warn(`the span "${toText(this.name)}" was changed after it had ended, so the change is ignored`);
     return this;
   }

@@ -40,11 +40,11 @@ export class TailSamplingProcessor implements SpanProcessor {
 
   /**
    * Applies `sampling.keep` to each buffered trace that has a failed span, without waiting for the trace's
-   * local root to end. Called at exit, because a span that is still open then will never end.
+   * local root to end. Called at exit, for the roots that could not be ended as unfinished.
    */
   keepUnfinished(): void {
     for (const buffer of waitingBuffers()) {
-      if (buffer.hasFailed) this.#decide(buffer, undefined);
+      if (buffer.hasCrashed || (buffer.hasFailed && policy.keepsErrors)) this.#decide(buffer, undefined);
     }
   }
 
@@ -94,6 +94,7 @@ export class TailSamplingProcessor implements SpanProcessor {
 }
 
 function chooseVerdict(buffer: TraceBuffer, root: RecordingSpan | undefined): Verdict {
+  if (buffer.hasCrashed) return 'error';
   const { keepsErrors, keepSlowerThanMs, rateLimiter } = policy;
   const isError = keepsErrors && buffer.hasFailed;
   const isSlow = root !== undefined && hrTimeToMilliseconds(root.duration) > keepSlowerThanMs;

@@ -58,6 +58,8 @@ export class TraceBuffer {
   readonly root: object;
   /** Whether any span has ended with an error status. */
   hasFailed = false;
+  /** Whether the trace has caused the error that ends the process. Such a trace is always kept. */
+  hasCrashed = false;
   /** Undefined until the trace is kept or dropped, which normally happens when the local root ends. */
   verdict: Verdict | undefined;
   /** How many spans were evicted to stay within the limits. */

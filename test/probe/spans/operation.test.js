@@ -150,7 +150,8 @@ describe('Operation', () => {
     );
     assert.deepEqual(value, [true, false, false, 0]);
     assert.deepEqual(names(spans).slice(0, 2), ['kept', 'collected']);
-    assert.equal(spans.length, 1002);
+    const unfinished = spans.filter(({ attributes }) => attributes['probewright.unfinished']);
+    assert.deepEqual([spans.length, names(unfinished)], [1003, ['resumed']]);
   });
 
   scenario(

@@ -241,8 +241,14 @@ export function describeRuntime(runtime) {
         ),
       );
       assert.deepEqual([traced.value.answer, traced.code], [bare.value.answer, bare.code]);
-      assert.deepEqual(names(traced.value.spans), ['work', 'checkout']);
-      assertAttributes(traced.value.spans[1], { 'error.type': errorType });
+      const spans = traced.value.spans.filter(({ scope }) => scope !== 'probewright/diagnostics');
+      assert.deepEqual(names(spans), ['work', 'checkout']);
+      assertAttributes(spans[1], { 'error.type': errorType });
+      const fatal = traced.logs.filter(({ severity }) => severity === 21);
+      assert.deepEqual(
+        fatal.map(({ traceId }) => traceId),
+        errorType === 'exit' ? [] : [spans[1].traceId],
+      );
     });
   }
 }

@@ -90,13 +90,17 @@ export function assertStatuses(testCase, traced, scenario) {
 }
 
 /**
- * Asserts that every span that started in the app was exported exactly once, and that its parent was
- * exported.
+ * Asserts that every span that started in the app was ended before the exit and exported exactly once, and
+ * that its parent was exported. Only the spans whose names match `mayBeUnfinished` may still be open at exit.
  */
-export function assertAllSpansEnded({ spans, started }) {
+export function assertAllSpansEnded({ spans, started }, mayBeUnfinished) {
   const exported = new Set(spans.map(({ spanId }) => spanId));
   const lost = Object.entries(started).flatMap(([id, { name }]) => (exported.has(id) ? [] : name));
   assert.deepEqual([...new Set(lost)], [], `${lost.length} spans started and were never exported`);
+  const open = spans.flatMap(({ name, attributes }) =>
+    attributes['probewright.unfinished'] && !mayBeUnfinished?.test(name) ? name : [],
+  );
+  assert.deepEqual([...new Set(open)], [], `${open.length} spans were still open at exit`);
   assert.equal(exported.size, spans.length, 'a span was exported twice');
   const orphans = spans.filter(({ parentSpanId }) => parentSpanId && !exported.has(parentSpanId));
   assert.deepEqual(

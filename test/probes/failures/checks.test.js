@@ -132,7 +132,12 @@ describe("the failure suite's checks", function () {
   });
 
   it('find a span that never ended, and an orphan', () => {
-    assert.throws(() => checks.assertAllSpansEnded(faulty), /1 spans started and were never exported/);
+    assert.throws(() => checks.assertAllSpansEnded(faulty), /1 spans were still open at exit/);
+    const started = { ...correct.started, lost: { name: 'lost' } };
+    assert.throws(
+      () => checks.assertAllSpansEnded({ ...correct, started }),
+      /1 spans started and were never/,
+    );
     const spans = correct.spans.filter(({ kind }) => kind !== 'server');
     assert.throws(() => checks.assertAllSpansEnded({ spans, started: {} }), /no parent in the export/);
   });

@@ -49,6 +49,7 @@ import standard from './scenarios.cjs';
  * @property {() => object} [server] Returns the server's address. It is called inside `describe`, so it may
  *   add Mocha hooks. By the time that the tests run, the returned object must have `host` and `port`, or a
  *   `url` or `endpoint`. If `server` is omitted, no proxy is started.
+ * @property {RegExp} [mayBeUnfinished] The names of the spans that `abandon` leaves open until the exit.
  * @property {(tools) => Driver} driver Creates the driver. It is copied into the app as text, so it cannot
  *   use the test's variables. `tools` has the imports, and `tools.input` has `server` and a unique `name` for
  *   a table or queue.
@@ -114,7 +115,8 @@ export function describeFailures(testCase) {
         }
 
         it('print what the untraced run prints', () => checks.assertSameOutput(traced, untraced));
-        it('export every span that started, and no orphan', () => checks.assertAllSpansEnded(traced));
+        it('export every span that started, and no orphan', () =>
+          checks.assertAllSpansEnded(traced, testCase.mayBeUnfinished));
         if (format === formats[0] && hasHeapCheck(testCase)) {
           it('keep no more of abandoned calls than the untraced run', () =>
             checks.assertHeapFollows(traced, untraced));

@@ -90,7 +90,12 @@ describe("an app that imports gRPC's inner files, and crashes in a handler", () 
   it('dies of its own error, and leaves the span of the call that caused it', () => {
     assert.deepEqual([result.code, warnings(result)], [1, []]);
     assert.match(result.stderr, /^\S*app\.mjs:\d+\n.*new RangeError\('fatal'\)/);
-    const span = only(result.spans, 'shop.Cart/Crash');
+    const span = only(result.spans, ({ name, kind }) => name === 'shop.Cart/Crash' && kind === 'server');
+    assert.equal(span.attributes['probewright.unfinished'], true);
+    assert.deepEqual(
+      result.logs.map(({ severity, spanId }) => [severity, spanId]),
+      [[21, span.spanId]],
+    );
     assert.deepEqual(
       [outcomeOf(span), names(span.events)],
       [[undefined, 'error', 'RangeError'], ['exception']],

@@ -79,10 +79,11 @@ describe('a handler that ends the process', () => {
     assertException(exceptionOf(span));
   });
 
-  it('delivers its span as aborted when it calls process.exit', async () => {
+  it('delivers its span as unfinished when it calls process.exit', async () => {
     const result = await attempt(app, options({ paths: ['/1/exit'] }));
     assert.deepEqual([result.code, result.stderr], [3, '']);
-    assertFailed(serverSpan(result, '/1/exit'), 'aborted');
+    assertSucceeded(serverSpan(result, '/1/exit'));
+    assertAttributes(serverSpan(result, '/1/exit'), { 'probewright.unfinished': true });
   });
 
   for (const path of ['/1/exit-after-end', '/2/exit-after-end']) {

@@ -151,6 +151,7 @@ describe('pg when things fail', () => {
     );
     assert.equal(code, 1);
     assert.equal(stderr.match(/error: division by zero/g).length, 1);
-    assert.equal(only(spans).status.code, 'error');
+    assert.equal(only(spans, 'SELECT').status.code, 'error');
+    assert.equal(only(spans, 'unhandled rejection').traceId, only(spans, 'SELECT').traceId);
   });
 });

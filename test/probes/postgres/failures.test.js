@@ -50,7 +50,8 @@ describe('postgres when things fail', () => {
     const { code, stderr, spans } = await attempt(crash, withPostgres());
     assert.equal(code, 1);
     assert.equal(stderr.match(/PostgresError: division by zero/g).length, 1);
-    assert.equal(only(spans).status.code, 'error');
+    assert.equal(only(spans, 'SELECT').status.code, 'error');
+    assert.equal(only(spans, 'unhandled rejection').traceId, only(spans, 'SELECT').traceId);
   });
 });
 

@@ -146,6 +146,7 @@ describe('a promise that a traced function returns', () => {
     });
     const head = ({ stderr }) => stderr.match(/^Error: no\n.*/gm);
     assert.deepEqual([traced.code, head(traced)], [1, head(bare)]);
-    assert.equal(only(traced.spans).status.code, 'error');
+    assert.equal(only(traced.spans, 'fail').status.code, 'error');
+    assert.equal(only(traced.spans, 'unhandled rejection').traceId, only(traced.spans, 'fail').traceId);
   });
 });

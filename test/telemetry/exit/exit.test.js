@@ -58,7 +58,8 @@ describe('exit', () => {
       it(`by ${input} of a ${format} app delivers everything once, and changes no code or output`, async () => {
         const result = await compare((more) => attempt(ending, { format, imports, input, ...more }));
         assert.equal(result.code, code);
-        assert.equal(result.spans.length, 601);
+        // A crash adds a span for its error.
+        assert.equal(result.spans.length, code === 1 ? 602 : 601);
         only(result.spans, 'in exit listener');
         const values = Object.fromEntries(result.metrics.map(({ name, points }) => [name, points[0].value]));
         assert.deepEqual(values, { counted: 2, observed: 7, batched: 9 });
@@ -98,7 +99,7 @@ describe('exit', () => {
       if (input === 'process.execve' && !process.execve) this.skip();
       const result = await compare((more) => attempt(endingAbruptly, { format, imports, input, ...more }));
       assert.equal(result.code, code);
-      assert.deepEqual(names(result.spans), ['work', 'last']);
+      assert.deepEqual(names(result.spans), ['work', 'last', ...(code === 7 ? ['uncaught exception'] : [])]);
     });
   }
 

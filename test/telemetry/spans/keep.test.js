@@ -151,7 +151,10 @@ probes: { http: { ignore-paths: [/ignored/*] } }`;
 
   it('keeps what has failed in a request that the exit cuts short', async () => {
     const { spans } = await withOpenSpans();
-    assert.deepEqual(reasons(spans.filter((span) => !isFromOutlastRoots(span))), ['status 2: error']);
+    assert.deepEqual(reasons(spans.filter((span) => !isFromOutlastRoots(span))), [
+      'open: error',
+      'status 2: error',
+    ]);
   });
 
   it('keeps the request that has crashed the process', async () => {

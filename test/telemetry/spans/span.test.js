@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
 import { mock } from 'node:test';
 import { withLibraries } from '../../support/project.js';
-import { run } from '../../support/run.js';
+import { attempt, run } from '../../support/run.js';
 import { only } from '../../support/spans.js';
 import { importSource } from '../../support/unit.js';
 import { inTurn, shared } from './support.js';
@@ -109,7 +109,7 @@ describe("the agent's spans", () => {
     const parent = only(spans, 'parent');
     assert.deepEqual(parent.attributes, { order: 7 });
     assert.equal(only(spans, 'child').parentSpanId, parent.spanId);
-    assert.deepEqual(new Set(spans.map(({ traceId }) => traceId)), new Set(['ab'.repeat(16)]));
+    assert.deepEqual([parent.traceId, only(spans, 'child').traceId], ['ab'.repeat(16), 'ab'.repeat(16)]);
   });
 
   it("show their data when they are logged, and not the exporter's headers", async () => {
@@ -121,10 +121,13 @@ describe("the agent's spans", () => {
   });
 
   it('are counted under OTEL_NODE_EXPERIMENTAL_SDK_METRICS', async () => {
-    const { metrics } = await run(
-      ({ trace }) => {
+    const { metrics } = await attempt(
+      async ({ trace, load }) => {
         const tracer = trace.getTracer('app');
         tracer.startActiveSpan('open', () => tracer.startSpan('ended').end());
+        await (await load('probewright')).flush(20_000);
+        // A normal exit would end the open span.
+        process.kill(process.pid, 'SIGKILL');
       },
       { imports, env: { OTEL_NODE_EXPERIMENTAL_SDK_METRICS: 'true' } },
     );

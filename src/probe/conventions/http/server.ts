@@ -4,6 +4,7 @@ import {
   context,
   createContextKey,
   propagation,
+  type Span,
   SpanKind,
   type Tracer,
   trace,
@@ -140,6 +141,7 @@ export class ServerCall {
       samplingAttribute: (key) => headerAttribute(request.headers, key),
       metricAttributes: this.#metricAttributes,
     });
+    operation.setRequest(this);
     this.#operation = operation;
     this.#response = request.response;
     this.context = withSharedRoute(operation.context.setValue(CALL, this), operation.span);
@@ -240,7 +242,7 @@ export class ServerCall {
   startStep(tracer: Tracer, name: string): Step | undefined {
     const parent = this.resume();
     if (!this.#response || isSuppressed(parent)) return undefined;
-    const step = new Step(tracer, name, parent, this.#createErrorRedactor());
+    const step = new Step(tracer, name, parent, this.createErrorRedactor());
     this.#steps ??= [];
     this.#steps.push(step);
     return step;
@@ -256,9 +258,7 @@ export class ServerCall {
     const response = this.#response;
     if (!operation || !response) return;
     const status = response.status();
-    const mount = this.#mount;
-    if (this.#route === undefined) this.setRoute(getSharedRoute(this.context));
-    if (mount !== undefined && isNamedByMount(mount, this.#route, status)) this.#applyRoute(mount);
+    this.#applyFinalRoute(status);
     const errors = this.#errors;
     const steps = this.#steps;
     this.#response = undefined;
@@ -277,7 +277,7 @@ export class ServerCall {
         operation.span.setAttributes(policy.responseHeaders((name) => response.header(name)));
       }
       if (errors) {
-        for (const error of thrown) operation.recordException(error, this.#createErrorRedactor());
+        for (const error of thrown) operation.recordException(error, this.createErrorRedactor());
       }
       const type = getFailureType(response, status, aborted, thrown);
       if (type === undefined) {
@@ -285,13 +285,62 @@ export class ServerCall {
       } else if (thrown.length === 0) {
         operation.end({ type });
       } else {
-        operation.end({ type, error: thrown[0], redact: this.#createErrorRedactor(), skipException: true });
+        operation.end({ type, error: thrown[0], redact: this.createErrorRedactor(), skipException: true });
       }
     } catch (internalError) {
       // The code above reads properties of the app's errors, and a getter on such an error can throw.
       operation.end({ type: '_OTHER' });
       reportOperationError(internalError);
     }
+  }
+
+  /** @internal */
+  get span(): Span | undefined {
+    return this.#operation?.span;
+  }
+
+  /** @internal */
+  createErrorRedactor(): Redact {
+    return (text) => this.#instruments.policy.redactErrorText(redactSecrets(text, this.#secrets ?? NONE));
+  }
+
+  /**
+   * @internal Ends the request if the app has written the whole response. Otherwise gives the open span its
+   * route, status code and errors. A response that is merely incomplete does not make the span fail.
+   */
+  prepareForExit(): void {
+    const operation = this.#operation;
+    const response = this.#response;
+    if (!operation || !response) return;
+    const status = response.status();
+    if (status !== undefined && response.isComplete()) {
+      this.end();
+      return;
+    }
+    this.#applyFinalRoute(status);
+    operation.setMetricAttribute('http.response.status_code', status);
+    const errors = this.#errors;
+    this.#errors = undefined;
+    try {
+      const thrown = errors ? selectErrorsToRecord(errors, status) : NONE;
+      for (const step of this.#steps ?? NONE) step.closeIfFinished(thrown);
+      const redact = this.createErrorRedactor();
+      for (const error of thrown) operation.recordException(error, redact);
+      const hasFailed = thrown.length > 0 || (status !== undefined && status >= 500);
+      if (!hasFailed || this.#metricAttributes['error.type'] !== undefined) return;
+      const type = getFailureType(response, status, true, thrown);
+      operation.fail({ type, error: thrown[0], redact, skipException: true });
+    } catch {
+      // A getter on one of the app's errors has thrown.
+      operation.fail({ type: '_OTHER' });
+    }
+  }
+
+  /** Applies the route that an OpenTelemetry instrumentation or a mounted handler has left for the end. */
+  #applyFinalRoute(status: number | undefined): void {
+    const mount = this.#mount;
+    if (this.#route === undefined) this.setRoute(getSharedRoute(this.context));
+    if (mount !== undefined && isNamedByMount(mount, this.#route, status)) this.#applyRoute(mount);
   }
 
   #buildAttributes(
@@ -343,10 +392,6 @@ export class ServerCall {
     this.#secrets ??= [];
     this.#path = redactor(this.#path, this.#secrets);
     this.#operation?.span.setAttribute('url.path', this.#instruments.policy.redact(this.#path));
-  }
-
-  #createErrorRedactor(): Redact {
-    return (text) => this.#instruments.policy.redactErrorText(redactSecrets(text, this.#secrets ?? NONE));
   }
 
   #sharesTrace(active: Context): boolean {

@@ -58,6 +58,11 @@ export class Step {
     else this.#operation.end(undefined, undecided?.time);
   }
 
+  /** @internal Called at exit for a request that is still open. Ends the span only if the step has finished. */
+  closeIfFinished(thrown: readonly unknown[]): void {
+    if (this.#undecided) this.close(thrown);
+  }
+
   /**
    * Ends the span with an error status and `error.type`. The exception itself is recorded only on the server
    * span, so that it is not duplicated.

@@ -1,9 +1,9 @@
 import type { EventEmitter } from 'node:events';
-import { context, SeverityNumber } from '@opentelemetry/api';
+import { SeverityNumber } from '@opentelemetry/api';
 import { createSlot } from '../../../base/slot.js';
 import { durationHistogram } from '../../../tracing/durations.js';
 import type { ProbeContext } from '../../define.js';
-import { onProcessEnd } from '../../spans/process-end.js';
+import { watchProcessEnd } from '../../spans/process-end.js';
 import { around } from '../../wrapping/around.js';
 import type { Wrapper } from '../../wrapping/wrap.js';
 import { ActiveRequests } from './active-requests.js';
@@ -47,8 +47,6 @@ export class HttpTracing {
   readonly #server: ServerInstruments;
   readonly #client: ClientInstruments;
   readonly #calls = createSlot<ServerCall>();
-  /** The call whose event listener has thrown in the current tick. See `interrupted`. */
-  #interrupted: ServerCall | undefined;
 
   /** @internal */
   constructor({ tracer, meter, options, signal }: ProbeContext<typeof httpOptions>) {
@@ -71,12 +69,7 @@ export class HttpTracing {
       activeRequests: new ActiveRequests({ meter, signal }),
     };
     this.#client = { ...createInstruments('client', SeverityNumber?.WARN), connections: this.connections };
-    const current = () => this.#interrupted ?? ServerCall.within(context.active());
-    onProcessEnd(
-      signal,
-      (error) => current()?.recordError(error),
-      () => current()?.end(),
-    );
+    watchProcessEnd(signal, ServerCall.within);
   }
 
   /** @internal Applies the probe's options after a change. */
@@ -138,23 +131,6 @@ export class HttpTracing {
         observe(emitter, args[0], args[1]);
         return emitter.listenerCount(args[0]) > 0 ? scope : undefined;
       },
-      after: (emitter, _args, _result, threw) => {
-        const scope = threw && this.scopes.get(emitter);
-        if (scope) this.interrupted(ServerCall.within(scope));
-      },
-    });
-  }
-
-  /**
-   * @internal Remembers, until the next tick, that an event listener of `call` has thrown. If the error is
-   * uncaught, the request's context is no longer active when `uncaughtExceptionMonitor` is emitted. The
-   * remembered call lets the crash still be recorded on that request's span.
-   */
-  interrupted(call: ServerCall | undefined): void {
-    if (!call) return;
-    this.#interrupted = call;
-    process.nextTick(() => {
-      this.#interrupted = undefined;
     });
   }
 }

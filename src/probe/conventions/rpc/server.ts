@@ -1,4 +1,11 @@
-import { type Context, context, createContextKey, propagation, ROOT_CONTEXT } from '@opentelemetry/api';
+import {
+  type Context,
+  context,
+  createContextKey,
+  propagation,
+  ROOT_CONTEXT,
+  type Span,
+} from '@opentelemetry/api';
 import { statusCode } from '../../../base/grpc-statuses.js';
 import { suppress } from '../../../tracing/suppression.js';
 import type { Operation } from '../../spans/operation.js';
@@ -64,6 +71,7 @@ export class GrpcServerCall {
       attributes: { 'server.address': server?.host, 'server.port': server?.port },
     });
     this.#recorder.setPeer(peer);
+    this.#recorder.operation.setRequest(this);
     this.context = this.#recorder.operation.context.setValue(CALL, this);
   }
 
@@ -78,6 +86,11 @@ export class GrpcServerCall {
    */
   get operation(): Operation | undefined {
     return this.#recorder?.operation;
+  }
+
+  /** @internal */
+  get span(): Span | undefined {
+    return this.operation?.span;
   }
 
   /**
@@ -123,9 +136,11 @@ export class GrpcServerCall {
     });
   }
 
-  /** @internal Ends the span as failed, because the process is exiting. */
-  abort(): void {
-    this.#finish((recorder, error) => recorder.fail(error));
+  /** @internal Records the handler's error, if any. The call is unfinished, as it has sent no status. */
+  prepareForExit(): void {
+    const error = this.#error;
+    this.#error = undefined;
+    if (error !== undefined) this.operation?.fail({ error });
   }
 
   #finish(end: (recorder: GrpcCallRecorder, error: unknown) => void): void {

@@ -1,8 +1,8 @@
-import { context, SeverityNumber, SpanKind } from '@opentelemetry/api';
+import { SeverityNumber, SpanKind } from '@opentelemetry/api';
 import { isServerFault } from '../../../base/grpc-statuses.js';
 import { durationHistogram } from '../../../tracing/durations.js';
 import type { ProbeContext } from '../../define.js';
-import { onProcessEnd } from '../../spans/process-end.js';
+import { watchProcessEnd } from '../../spans/process-end.js';
 import { createErrorReporter } from '../../wrapping/wrap.js';
 import type { GrpcInstruments } from './call.js';
 import { GrpcClientCall, type OutgoingGrpcCall } from './client.js';
@@ -49,12 +49,7 @@ export class GrpcTracing {
       severity: SeverityNumber.WARN,
       isFailure: (status) => status !== 'OK',
     };
-    const current = () => GrpcServerCall.within(context.active());
-    onProcessEnd(
-      signal,
-      (error) => current()?.recordError(error),
-      () => current()?.abort(),
-    );
+    watchProcessEnd(signal, GrpcServerCall.within);
   }
 
   /**

@@ -66,6 +66,8 @@ for (const { label, isEarlier, options } of GENERATIONS) {
         abandon: ['unset', 'unset'],
         disabled: ['unset', 'unset', 'unset'],
       },
+      // The probe cannot tell an abandoned iterator from a loop body that is still running.
+      mayBeUnfinished: /\.dropped$/,
       notApplicable: { abort: 'the NATS client takes no AbortSignal' },
     });
   });
