@@ -5,6 +5,7 @@
  * @module
  */
 export type { ReceivedLog, ReceivedMetric, ReceivedSpan } from '../view/otlp-json.js';
+export type { ReceivedFrame, ReceivedProfile, ReceivedSample } from '../view/otlp-profiles.js';
 export { waterfall } from '../view/waterfall.js';
 export { type AppOptions, type AppResult, type RunningApp, runApp, startApp } from './app.js';
 export { type Receiver, startReceiver } from './receiver.js';

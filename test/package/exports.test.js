@@ -28,7 +28,8 @@ const ENTRY_POINTS = {
   },
   './testing': {
     values: 'runApp startApp startReceiver waterfall',
-    types: 'AppOptions AppResult ReceivedLog ReceivedMetric ReceivedSpan Receiver RunningApp',
+    types:
+      'AppOptions AppResult ReceivedFrame ReceivedLog ReceivedMetric ReceivedProfile ReceivedSample ReceivedSpan Receiver RunningApp',
   },
 };
 
