@@ -67,10 +67,11 @@ export class OperationRecord implements ListNode<OperationRecord> {
    */
   operation: WeakRef<Endable> | undefined;
   /**
-   * The incoming request that the operation traces. Unlike other operations, a request always ends when its
-   * connection closes, and the connection retains it until then. So this reference leaks nothing.
+   * The request to settle at exit. Unlike other operations, an incoming request always ends when its
+   * connection closes, and the connection retains it until then. So this reference leaks nothing. For an
+   * outgoing request, the value must not refer to the app's objects.
    */
-  request: ServerRequest | undefined;
+  request: Pick<ServerRequest, 'prepareForExit'> | undefined;
   /** Whether the app may be doing the operation's work while it is idle, so that an exit interrupts it. */
   worksWhileIdle = false;
   /** Functions to run when the operation ends. They must not reference the app's objects. */

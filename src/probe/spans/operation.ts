@@ -250,8 +250,8 @@ export class Operation {
     this.markIdle(timeoutMs);
   }
 
-  /** @internal Names the incoming request to settle if the process exits before this operation ends. */
-  setRequest(request: ServerRequest): void {
+  /** @internal Names the request to settle if the process exits before this operation ends. */
+  setRequest(request: Pick<ServerRequest, 'prepareForExit'>): void {
     this.#record.request = request;
   }
 

@@ -301,6 +301,14 @@ describe('connection set-up', () => {
     assert.deepEqual(phases('/fetch/timeout'), [`${TCP} TimeoutError`]);
   });
 
+  it('names the phase that was in progress at exit', () => {
+    assert.deepEqual(phases('/fetch/unfinished'), [DNS]);
+    assert.equal(
+      clientSpan(result, '/fetch/unfinished').events[0].attributes['probewright.unfinished'],
+      true,
+    );
+  });
+
   it('leaves no listener on a socket, and no request behind a pooled socket', () => {
     assert.deepEqual([result.value.listeners, result.value.isCollected], [[10, 10, 0], true]);
   });

@@ -216,8 +216,9 @@ export class ClientCall {
     if (!this.#connectionEvents && operation.span.isRecording()) {
       const events = new ConnectionEvents(operation.span, this.#startTime);
       this.#connectionEvents = events;
-      // The agent itself ends the span if the process exits first.
-      operation.onEndRetained(events.record.bind(events, undefined));
+      // If the process exits first, the agent itself ends the span. The second call covers a disabled probe.
+      operation.setRequest(events);
+      operation.onEndRetained(events.prepareForExit.bind(events));
     }
     return this.#connectionEvents;
   }

@@ -97,6 +97,10 @@ export class ConnectionEvents {
     this.#claimed = claimed;
   }
 
+  prepareForExit(): void {
+    this.record();
+  }
+
   /** Adds the events, once. See {@link ConnectionSetup.addEvents} for `errorType`. */
   record(errorType?: string): void {
     // The expected connection stays unclaimed, because the next request in the queue may wait for it too.
