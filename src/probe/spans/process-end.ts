@@ -5,8 +5,8 @@ import { endOperationsAtExit, endUnfinishedOperations } from '../../tracing/open
 import { type RequestFinder, requestFinders } from '../../tracing/server-requests.js';
 
 /**
- * Gives each uncaught exception to the request that it came from, even if the app survives it, and settles the
- * open requests at exit. It stops when `signal` aborts.
+ * Gives each uncaught exception to the request that it came from, even if the app survives it, and settles
+ * the open requests at exit. It stops when `signal` aborts.
  *
  * @param find Returns the request that a context belongs to.
  */

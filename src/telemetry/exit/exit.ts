@@ -8,7 +8,9 @@ import {
   watchRejections,
 } from './uncaught.js';
 
-/** Delivers the telemetry. `isFinal` is false if the process may survive, so that running spans must not end. */
+/**
+ * Delivers the telemetry. `isFinal` is false if the process may survive, so that running spans must not end.
+ */
 export type ExitFlush = (isFinal: boolean) => void;
 
 /** Undocumented members of `process`. Node looks them up on each use, so the two functions can be wrapped. */
@@ -22,7 +24,8 @@ interface ProcessInternals {
  * Runs `flush` when the process ends, whether its event loop empties, it calls `process.exit()` or
  * `process.execve()`, or it has an uncaught exception. The flush runs after the app's `exit` listeners, so
  * that it includes the spans that they end. Simply adding an `exit` listener would not do: the agent starts
- * before the app, so its listener would run first. An error that ends the process is reported before any of them.
+ * before the app, so its listener would run first. An error that ends the process is reported before any of
+ * them.
  */
 export function flushAtExit(flush: ExitFlush): void {
   const internals = process as ProcessInternals;

@@ -1,7 +1,7 @@
 // Decides whether an uncaught exception or unhandled rejection is what ends this thread. It is if the app has
-// no handler, if the handler throws, or if the handler exits with a failure code. Many handlers exit only after
-// they have flushed a log, as Sentry's and AWS Lambda's do. So handlers run in a context that holds the error,
-// and an exit is attributed to the error if that context is still active.
+// no handler, if the handler throws, or if the handler exits with a failure code. Many handlers exit only
+// after they have flushed a log, as Sentry's and AWS Lambda's do. So handlers run in a context that holds the
+// error, and an exit is attributed to the error if that context is still active.
 import { type Context, context, createContextKey } from '@opentelemetry/api';
 import { describeError, warn } from '../../base/diag.js';
 import { observeProcessEvents } from '../../base/process-events.js';

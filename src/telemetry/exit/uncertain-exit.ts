@@ -1,5 +1,5 @@
-// The main thread flushes before `process.execve()` and before a signal, but survives if `execve` fails or the
-// process is a container's PID 1. Its flush also makes the app's worker threads flush. A flag in shared
+// The main thread flushes before `process.execve()` and before a signal, but survives if `execve` fails or
+// the process is a container's PID 1. Its flush also makes the app's worker threads flush. A flag in shared
 // memory tells those workers not to end their running spans.
 import { addBootstrapData, bootstrapData } from '../../base/worker-bootstrap.js';
 

@@ -115,7 +115,8 @@ describe('a crash outside requests', () => {
           throw error;
         });
       const launch = (more) => attempt(main, { format, imports, input: format, ...more });
-      // Recording an error reads its stack, after which Node prints another source line for a top-level throw.
+      // Recording an error reads its stack, after which Node prints another source line for a top-level
+      // throw.
       const result = await (format === 'esm' ? compare(launch) : launch());
       assertAttributes(crashOf(result).record, OUT_OF_STOCK);
       assertAttributes(only(result.spans), { 'probewright.unfinished': true });

@@ -58,7 +58,9 @@ export class Step {
     else this.#operation.end(undefined, undecided?.time);
   }
 
-  /** @internal Called at exit for a request that is still open. Ends the span only if the step has finished. */
+  /**
+   * @internal Called at exit for a request that is still open. Ends the span only if the step has finished.
+   */
   closeIfFinished(thrown: readonly unknown[]): void {
     if (this.#undecided) this.close(thrown);
   }
