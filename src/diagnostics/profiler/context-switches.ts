@@ -26,7 +26,8 @@ export class ContextObserver {
 
   /**
    * Call this from a timer, when no other callback is running. A callback that is terminated, as by the
-   * `timeout` option of `node:vm`, never reports its end, and its span would otherwise stay active in the log.
+   * `timeout` option of `node:vm`, never reports its end, and its span would otherwise stay active in the
+   * log.
    */
   reset(): void {
     this.#outer.length = 0;
@@ -58,8 +59,9 @@ function observeCallbacks(manager: ContextManager, log: SpanLog, outer: Activity
   };
   const after = () => log.switchTo(outer.pop());
 
-  // An async hook normally makes Node assign ids to every promise. From Node 24 on, `AsyncLocalStorage` does not
-  // need those ids, so V8's plain promise hooks are cheaper. Node reads `trackPromises` only if it has the option.
+  // An async hook normally makes Node assign ids to every promise. From Node 24 on, `AsyncLocalStorage` does
+  // not need those ids, so V8's plain promise hooks are cheaper. Node reads `trackPromises` only if it has
+  // the option.
   let needsPromiseHooks = false;
   const hook = createHook({
     before,
@@ -77,8 +79,8 @@ function observeCallbacks(manager: ContextManager, log: SpanLog, outer: Activity
 }
 
 /**
- * From Node 24 on, `runInAsyncScope` calls the `before` hook before it enters the resource's context. The span
- * is therefore read again when the callback starts. The `after` hook restores the outer span.
+ * From Node 24 on, `runInAsyncScope` calls the `before` hook before it enters the resource's context. The
+ * span is therefore read again when the callback starts. The `after` hook restores the outer span.
  */
 function observeAsyncResources(manager: ContextManager, log: SpanLog): () => void {
   return replaceMethod(AsyncResource.prototype, 'runInAsyncScope', (original) => {

@@ -18,8 +18,8 @@ const INSPECTOR_PROBLEMS: Readonly<Record<string, string>> = {
 let profiler: Profiler | undefined;
 
 /**
- * Starts or stops profiling this thread. Starting blocks the thread once, for a time that grows with the amount
- * of loaded code. Stopping exports the remaining samples.
+ * Starts or stops profiling this thread. Starting blocks the thread once, for a time that grows with the
+ * amount of loaded code. Stopping exports the remaining samples.
  */
 export function setProfiling(isEnabled: boolean): void {
   profiler?.stop();

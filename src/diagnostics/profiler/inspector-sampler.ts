@@ -1,9 +1,11 @@
 // Samples through the inspector, where only console profiles can overlap. Console profiles also reach every
 // other session that has enabled the profiler: DevTools would list ten a second, and Node would print them
-// under --cpu-prof. While such a session may exist, the sampler therefore stops and restarts a private profile.
+// under --cpu-prof. While such a session may exist, the sampler therefore stops and restarts a private
+// profile.
 //
-// Restarting a private profile is cheap only while another profile keeps V8's profiler running. So the sampler
-// starts one long console profile, the "standby profile", at a moment when no other session is known to exist.
+// Restarting a private profile is cheap only while another profile keeps V8's profiler running. So the
+// sampler starts one long console profile, the "standby profile", at a moment when no other session is known
+// to exist.
 import { ProfilerSession } from './profiler-session.js';
 import { type EndedProfile, type EndProfile, OverlappingSampler, type Sampler } from './sampler.js';
 
@@ -12,10 +14,16 @@ const PRIVATE_ROTATION_MS = 1000;
 /** Without a standby profile, each rotation blocks the thread for 100 ms or more in a large app. */
 const RESTARTING_ROTATION_MS = 30_000;
 /**
- * The most call tree nodes and samples that the standby profile may collect before it is dropped. A node takes
- * about 200 bytes outside the heap. The estimate counts a node again in each rotation, so it is too high.
+ * The most call tree nodes and samples that the standby profile may collect before it is dropped. A node
+ * takes about 200 bytes outside the heap. The estimate counts a node again in each rotation, so it is too
+ * high.
  */
 const MAX_STANDBY_SIZE = 200_000;
+/**
+ * V8 keeps the inspector's id of every profile until its profiler stops, which takes about 175 bytes outside
+ * the heap. After this many console profiles (35 MB, in five and a half hours) the profiler is restarted.
+ */
+const MAX_PROFILES_PER_START = 200_000;
 
 let sharedSession: ProfilerSession | undefined;
 
@@ -26,6 +34,7 @@ export class InspectorSampler implements Sampler {
   #endPrivate: EndProfile | undefined;
   #endStandby: EndProfile | undefined;
   #standbySize = 0;
+  #profileCount = 0;
   /** The profiles that ended at a switch between the two kinds, for the next `rotate` or `stop` to return. */
   readonly #ended: EndedProfile[] = [];
 
@@ -34,7 +43,10 @@ export class InspectorSampler implements Sampler {
     const session = sharedSession;
     session.enable();
     this.#session = session;
-    this.#consoleProfiles = new OverlappingSampler(() => session.startConsoleProfile());
+    this.#consoleProfiles = new OverlappingSampler(() => {
+      this.#profileCount++;
+      return session.startConsoleProfile();
+    });
     session.others.beforeEnable = () => {
       if (!this.#endPrivate) this.#usePrivateProfile(true);
     };
@@ -46,7 +58,7 @@ export class InspectorSampler implements Sampler {
   }
 
   get restartsToRotate(): boolean {
-    return this.#endPrivate !== undefined && !this.#hasLongProfile;
+    return this.#endPrivate ? !this.#hasLongProfile : this.#profileCount >= MAX_PROFILES_PER_START;
   }
 
   overlap(count: number): void {
@@ -63,6 +75,7 @@ export class InspectorSampler implements Sampler {
 
   rotate(): EndedProfile[] {
     if (this.#endPrivate) this.#restartPrivateProfile();
+    else if (this.restartsToRotate) this.#restartConsoleProfiles();
     else if (this.#ended.length === 0) return this.#consoleProfiles.rotate();
     return this.#ended.splice(0);
   }
@@ -100,10 +113,15 @@ export class InspectorSampler implements Sampler {
     }
   }
 
+  #restartConsoleProfiles(): void {
+    this.#ended.push(...this.#consoleProfiles.stop());
+    this.#profileCount = 0;
+    this.#consoleProfiles.overlap(1);
+  }
+
   #restartPrivateProfile(): void {
     this.#endPrivateProfile();
-    const isTooLarge = this.#standbySize > MAX_STANDBY_SIZE;
-    if (isTooLarge) {
+    if (this.#standbySize > MAX_STANDBY_SIZE) {
       this.#dropLongProfiles();
       this.#session.enable();
     }

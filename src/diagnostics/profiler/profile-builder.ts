@@ -11,11 +11,13 @@ import type { LoggedSpan } from './span-log.js';
 /** The most frames in a stack. A deeper stack keeps its innermost frames, below one `(truncated)` frame. */
 const MAX_STACK_DEPTH = 128;
 /**
- * The most distinct pairs of a stack and a span in one profile. Only synchronous work of 100 seconds or more can
- * reach this limit. Further samples are counted under one `(truncated)` frame, without a span.
+ * The most distinct pairs of a stack and a span in one profile. Only synchronous work of 100 seconds or more
+ * can reach this limit. Further samples are counted under one `(truncated)` frame, without a span.
  */
 const MAX_SAMPLE_GROUPS = 10_000;
-/** A profile with this many frames is exported early, because posting it to another thread takes about 2 ms. */
+/**
+ * A profile with this many frames is exported early, because posting it to another thread takes about 2 ms.
+ */
 const LARGE_FRAME_COUNT = 2000;
 /** The longest function name, file name or span name, in characters. Generated code can have any length. */
 const MAX_NAME_LENGTH = 1024;

@@ -6,8 +6,8 @@ const ROUNDING_MS = 0.003;
 const JUMP_MS = 1;
 
 /**
- * Converts V8's timestamps to `performance.now()` values. On Linux, V8 reads the clock of `process.hrtime`. On
- * other systems the clocks may have different origins, and only one of them may count the time that the
+ * Converts V8's timestamps to `performance.now()` values. On Linux, V8 reads the clock of `process.hrtime`.
+ * On other systems the clocks may have different origins, and only one of them may count the time that the
  * computer sleeps. So the offset starts as that of `process.hrtime`, and is checked against every profile.
  */
 export class ProfileClock {
@@ -17,7 +17,8 @@ export class ProfileClock {
   /**
    * Corrects the offset if it puts the profile's end outside the call that ended the profile.
    *
-   * @returns `false` if a clock has jumped since the last call. The profile's timestamps cannot be converted then.
+   * @returns `false` if a clock has jumped since the last call. The profile's timestamps cannot be converted
+   * then.
    */
   calibrate({ profile, endedAfter, endedBefore }: EndedProfile): boolean {
     if (endedAfter === -Infinity) return this.#isCalibrated;

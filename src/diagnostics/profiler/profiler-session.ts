@@ -12,7 +12,9 @@ const TITLE_PREFIX = 'probewright ';
  */
 export class ProfilerSession {
   readonly others: OtherSessions;
-  /** How many profiles the app has started with `console.profile` and not ended. They run in this session too. */
+  /**
+   * How many profiles the app has started with `console.profile` and not ended. They run in this session too.
+   */
   appProfileCount = 0;
   readonly #session: Inspector.Session;
   readonly #post: (
@@ -40,7 +42,8 @@ export class ProfilerSession {
     this.#session = session;
     // Bind `post` before `OtherSessions` wraps it, so that this session is not taken for one of the app's.
     this.#post = this.#session.post.bind(session);
-    // Copy the methods, because Node's global `console` is often replaced or muted, and this one could be too.
+    // Copy the methods, because Node's global `console` is often replaced or muted, and this one could be
+    // too.
     const { profile, profileEnd } = inspector.console;
     this.#console = { profile, profileEnd };
     this.others = new OtherSessions(inspector);

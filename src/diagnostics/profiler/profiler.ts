@@ -11,8 +11,8 @@ import type { Sampler } from './sampler.js';
 import { SpanLog } from './span-log.js';
 
 /**
- * The time between rotations. Ending a profile blocks the thread for several microseconds for each node of the
- * call tree, so a short profile keeps that pause short even if every sample has another deep stack.
+ * The time between rotations. Ending a profile blocks the thread for several microseconds for each node of
+ * the call tree, so a short profile keeps that pause short even if every sample has another deep stack.
  */
 const ROTATION_MS = 100;
 /**
@@ -20,7 +20,10 @@ const ROTATION_MS = 100;
  * one sampling interval late, and only to those that had started when the sample was taken.
  */
 const OVERLAP_MS = 25;
-/** The time that an exported profile covers. It is short in a worker, which `terminate()` ends without a flush. */
+/**
+ * The time that an exported profile covers. It is short in a worker, which `terminate()` ends without a
+ * flush.
+ */
 const EXPORT_PERIOD_MS = isMainThread ? 5000 : 500;
 
 /** Profiles this thread from its construction until `stop`. */

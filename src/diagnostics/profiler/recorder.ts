@@ -1,5 +1,5 @@
-// Turns V8's short profiles into the profiles that are exported: it drops repeated and idle samples, links the
-// others to spans, and works out how much CPU time a sample stands for.
+// Turns V8's short profiles into the profiles that are exported: it drops repeated and idle samples, links
+// the others to spans, and works out how much CPU time a sample stands for.
 import { warn } from '../../base/diag.js';
 import type { CpuProfile } from '../../telemetry/otlp/cpu-profile.js';
 import { currentClock } from '../../telemetry/spans/clock.js';
@@ -10,7 +10,9 @@ import { CallTree, readSamples } from './samples.js';
 import { OVERFLOW, type SpanLog, WAITING } from './span-log.js';
 import { readThreadCpuTime } from './thread-cpu-time.js';
 
-/** With fewer samples than this, the CPU time per sample varies too much by chance to serve as the interval. */
+/**
+ * With fewer samples than this, the CPU time per sample varies too much by chance to serve as the interval.
+ */
 const MIN_SAMPLES_FOR_CPU_TIME = 20;
 /** A longer time between two samples, in microseconds, means that the process was suspended or starved. */
 const MAX_INTERVAL_US = 2 * SAMPLE_INTERVAL_US;
@@ -74,7 +76,9 @@ export class Recorder {
     this.#log.discardBefore(this.#clock.toPerformanceTime(previousUs));
   }
 
-  /** Runs `work`, during which V8 takes no samples, so that its CPU time is not spread over the other samples. */
+  /**
+   * Runs `work`, during which V8 takes no samples, so that its CPU time is not spread over the other samples.
+   */
   excludeCpuTime<Result>(work: () => Result): Result {
     const before = readThreadCpuTime();
     const result = work();

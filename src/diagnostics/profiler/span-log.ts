@@ -18,7 +18,8 @@ export interface LoggedSpan {
 
 /**
  * The most context switches in the log. A rotation empties the log, normally ten times a second, and a busy
- * server makes about 20,000 switches in that time. A full log takes 6 MB, and keeps its root span states alive.
+ * server makes about 20,000 switches in that time. A full log takes 6 MB, and keeps its root span states
+ * alive.
  */
 const MAX_SWITCHES = 2 ** 18;
 const INITIAL_CAPACITY = 1024;
@@ -32,7 +33,8 @@ const MIN_PAUSE_MS = 0.003;
  * Records when the active span changes, so that a sample can be matched to a span by its timestamp.
  *
  * The log refers to no span, context or request. It copies a span's id, and refers only to the state of the
- * span's local root. Keeping every span's state until the next rotation would make V8 grow its young generation.
+ * span's local root. Keeping every span's state until the next rotation would make V8 grow its young
+ * generation.
  */
 export class SpanLog {
   /** Set when profiling has stopped. The log then ignores switches. */

@@ -2,7 +2,9 @@ import { readFileSync } from 'node:fs';
 
 const { threadCpuUsage } = process as { threadCpuUsage?: () => NodeJS.CpuUsage };
 
-/** Returns the CPU time that this thread has used, in nanoseconds, or `NaN` if the system does not report it. */
+/**
+ * Returns the CPU time that this thread has used, in nanoseconds, or `NaN` if the system does not report it.
+ */
 export function readThreadCpuTime(): number {
   try {
     if (threadCpuUsage) {

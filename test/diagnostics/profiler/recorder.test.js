@@ -12,7 +12,10 @@ const node = (id, functionName, rest = {}, url = '') => ({
 });
 
 describe("the profiler's clock", () => {
-  /** A profile that ends 10 µs into a call at `now`, on a clock that is `offsetMs` ahead of `performance.now()`. */
+  /**
+   * A profile that ends 10 µs into a call at `now`, on a clock that is `offsetMs` ahead of
+   * `performance.now()`.
+   */
   const endAt = (now, offsetMs) => ({
     profile: { endTime: (now + 0.01 + offsetMs) * 1000 },
     endedAfter: now,
