@@ -47,6 +47,10 @@ const MAIN_THREAD = {
 // throws if the app has preloaded a code cache such as v8-compile-cache.
 const LOADER = { 'loader-thread': 'hooks/loader-thread.ts' };
 
+// The code with which the watchdog thread exports a span. It contains the constants that it needs from the
+// OpenTelemetry API, because in a bundled app a thread cannot require that package.
+const UNFINISHED_SPAN = { 'unfinished-span': 'src/diagnostics/blocked-loop/thread/unfinished-span.ts' };
+
 // Each element is a separate build. If these entry points were built together with `MAIN_THREAD`, the code
 // that they share with it would move into extra chunks, and the app's thread would load many more files.
 const SEPARATE_BUILDS = [
@@ -59,6 +63,8 @@ const SEPARATE_BUILDS = [
   { 'export-runtime': 'src/rules/runtime/standalone.ts' },
   { cli: 'src/cli/main.ts' },
   LOADER,
+  { watchdog: 'src/diagnostics/blocked-loop/thread/main.ts' },
+  UNFINISHED_SPAN,
   { 'export-worker': 'src/telemetry/delivery/thread/main.ts' },
   { 'profile-payload': 'src/telemetry/delivery/thread/profile-payload.ts' },
 ];
@@ -92,7 +98,7 @@ export async function bundle(probes, extraPlugins) {
   const inApp = { ...MAIN_THREAD, ...probeEntries };
   for (const input of [inApp, PRELOAD, ...SEPARATE_BUILDS, EMBEDDED_API]) {
     const external = Object.keys(dependencies).filter(
-      (name) => name !== API || ![inApp, EMBEDDED_API].includes(input),
+      (name) => name !== API || ![inApp, EMBEDDED_API, UNFINISHED_SPAN].includes(input),
     );
     const { output } = await build({
       input,

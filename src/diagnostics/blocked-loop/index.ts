@@ -1,1 +1,57 @@
-export function setBlockedAfter(_thresholdMs: number): void {}
+import { context, ROOT_CONTEXT } from '@opentelemetry/api';
+import { warn } from '../../base/diag.js';
+import { exportWorkerSupervisor } from '../../telemetry/delivery/components.js';
+import { drainListeners } from '../../telemetry/delivery/drain-listeners.js';
+import { StallDetector } from './detector.js';
+import { captureFrames } from './frames.js';
+import { guardCalls } from './guarded-calls.js';
+import { SAMPLE_KEY, type TakeSample } from './protocol.js';
+import { readThreadTimes } from './thread-times.js';
+
+/**
+ * A lower threshold would need a heartbeat so frequent that it would cost a healthy app noticeable CPU time.
+ */
+const MIN_THRESHOLD_MS = 20;
+
+let detector: StallDetector | undefined;
+
+const takeSample: TakeSample = (requestedAt, needsDescription) => {
+  // The first frame is that of the expression which the watchdog has the inspector evaluate.
+  detector?.onInterrupt(captureFrames(takeSample).slice(1), requestedAt, needsDescription);
+};
+
+Object.defineProperty(globalThis, Symbol.for(SAMPLE_KEY), { value: takeSample, configurable: true });
+guardCalls(() => detector?.forbidInterrupts());
+exportWorkerSupervisor.onWait = () => detector?.excludeWait();
+drainListeners.add(() => {
+  detector?.onFlush();
+  // Node must not find the watchdog's inspector session connected when the process ends.
+  if ((process as { _exiting?: boolean })._exiting) setBlockedAfter(0);
+});
+
+/** Applies `profiling.blocked-after`. A threshold of 0 turns detection off. */
+export function setBlockedAfter(thresholdMs: number): void {
+  if (thresholdMs === 0) {
+    detector?.stop();
+    detector = undefined;
+    return;
+  }
+  if (readThreadTimes().cpuMs === 0) {
+    warn(
+      'profiling.blocked-after has no effect in worker threads, as this version of Node does not report ' +
+        "a thread's CPU time; use Node 22.19 or later",
+    );
+    return;
+  }
+  if (thresholdMs < MIN_THRESHOLD_MS) {
+    warn(
+      `profiling.blocked-after is raised to ${MIN_THRESHOLD_MS}ms, the lowest that works; set at least that`,
+    );
+  }
+  const threshold = Math.max(thresholdMs, MIN_THRESHOLD_MS);
+  // A timer or a thread retains the context in which it was created, which could be that of a request.
+  context.with(ROOT_CONTEXT, () => {
+    if (detector) detector.setThreshold(threshold);
+    else detector = new StallDetector(threshold);
+  });
+}

@@ -40,7 +40,7 @@ export class Profiler {
     this.#sampler = sampler;
     this.#recorder = new Recorder(this.#log, exportProfile);
     this.#observer = new ContextObserver(manager, this.#log);
-    SpanState.tracksRoots = true;
+    SpanState.rootUsers++;
     drainListeners.add(this.#flush);
     // V8 samples by sending SIGPROF. A signal that is pending during `execve` would kill the new program.
     subscribe('process.execve', this.stop);
@@ -55,7 +55,7 @@ export class Profiler {
     clearTimeout(this.#timer);
     drainListeners.delete(this.#flush);
     unsubscribe('process.execve', this.stop);
-    SpanState.tracksRoots = false;
+    SpanState.rootUsers--;
     this.#guard(() => {
       this.#observer.stop();
       for (const ended of this.#sampler.stop()) this.#recorder.add(ended);

@@ -7,7 +7,7 @@ import type { ExportWorkerData, Failure, OwnerRequest, Reply } from './protocol.
 
 // Probewright later wraps `threads.Worker` to instrument the app's worker threads. Keep the original class,
 // so that the export worker is not instrumented.
-const { Worker } = threads;
+export const { Worker } = threads;
 
 /**
  * Node flags that let the export worker start when the working directory has been deleted. Node calls
@@ -15,7 +15,7 @@ const { Worker } = threads;
  * worker, but later calls do not. With a `--require` flag, the first call happens in Node's preload code,
  * which ignores the error. It does not matter which module is required.
  */
-const SURVIVE_DELETED_CWD = ['--require', 'node:events'];
+export const SURVIVE_DELETED_CWD = ['--require', 'node:events'];
 
 export interface ExportWorkerListener {
   onReply(reply: Exclude<Reply, { type: 'crashed' }>): void;

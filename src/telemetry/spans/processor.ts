@@ -7,6 +7,9 @@ import { Queue, type QueueLimits } from '../delivery/queue.js';
 import { writeSpan } from '../otlp/spans.js';
 import type { RecordingSpan } from './span.js';
 
+/** The destination of each `OtlpSpanProcessor` in this thread. */
+export const traceDestinations: Destination[] = [];
+
 /**
  * Batches sampled spans and exports them to one OTLP endpoint. It replaces the SDK's `BatchSpanProcessor`.
  */
@@ -16,6 +19,7 @@ export class OtlpSpanProcessor implements SpanProcessor {
   constructor(destination: Destination, limits: QueueLimits, maxValueLength = Infinity) {
     const maxMessageLength = Math.min(maxValueLength || Infinity, MAX_TEXT_LENGTH);
     this.#queue = new Queue(destination, limits, (out, span) => writeSpan(out, span, maxMessageLength));
+    traceDestinations.push(destination);
   }
 
   /**

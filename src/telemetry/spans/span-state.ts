@@ -16,8 +16,8 @@ const statesByContext = createSlot<SpanState>();
  * reference to its span or to a chain of ancestors, so it is cheap to keep after the request has ended.
  */
 export class SpanState {
-  /** Whether new states get a `root`. The CPU profiler sets this flag while it runs. */
-  static tracksRoots = false;
+  /** How many running features need new states to have a `root`: the profiler and the stall detector do. */
+  static rootUsers = 0;
   /**
    * The generated ids, as 32-bit integers: four for the trace id and two for the span id. All six are ignored
    * once `context` is set. The four of the trace id are also ignored once `traceIdText` is set.
@@ -53,8 +53,8 @@ export class SpanState {
   isExported: boolean | undefined;
   /**
    * The state of the trace's first span in this thread, which may be this state. It is set only if that span
-   * started while `tracksRoots` was set. This field and `name` are only declared, so that they take no memory
-   * while profiling is off.
+   * started while there were `rootUsers`. This field and `name` are only declared, so that they take no
+   * memory otherwise.
    */
   declare root?: SpanState | undefined;
   /** The span's current name, if this state is a `root`. */
@@ -76,7 +76,7 @@ export class SpanState {
     state.traceWord2 = parent ? parent.traceWord2 : randomWord();
     state.traceWord3 = parent ? parent.traceWord3 : randomWord();
     state.traceIdText = parent?.context ? parent.context.traceId : parent?.traceIdText;
-    if (SpanState.tracksRoots) state.root = parent?.isLocal ? parent.root : state;
+    if (SpanState.rootUsers > 0) state.root = parent?.isLocal ? parent.root : state;
     return state;
   }
 

@@ -153,6 +153,12 @@ export class ServerCall {
     return active.getValue(CALL) as ServerCall | undefined;
   }
 
+  /** @internal Identifies the request, whether or not its span is recorded. The path is redacted. */
+  get summary(): { method: string; route: string | undefined; path: string } {
+    const path = this.#instruments.policy.redact(redactCredentials(this.#path));
+    return { method: this.#method, route: this.#route ?? getSharedRoute(this.context), path };
+  }
+
   /**
    * Returns the context in which to continue handling the request. Normally that is the active context. But
    * middleware that continues from a queue or a connection pool may run in the context of another request, or

@@ -1,0 +1,60 @@
+import { isMainThread, threadId } from 'node:worker_threads';
+import { type Attributes, type Context, trace } from '@opentelemetry/api';
+import { ServerCall } from '../../probe/conventions/http/server.js';
+import { toOriginalLocation } from '../../source-maps/index.js';
+import { toPath } from '../../source-maps/load.js';
+import { SpanState } from '../../telemetry/spans/span-state.js';
+import type { Culprit } from './culprit.js';
+import { type Frame, findAppFrame } from './frames.js';
+import type { Sample } from './sampler.js';
+
+/** The most frames in `code.stacktrace`, which keeps the attribute to a few kilobytes. */
+const MAX_EXPORTED_FRAMES = 50;
+
+/** Returns the attributes that say what caused a stall. */
+export function describeCulprit(culprit: Culprit): Attributes {
+  const active = culprit.trace?.context;
+  return {
+    ...(culprit.code && describeCode(culprit.code)),
+    ...(active && describeWork(active)),
+    ...(!isMainThread && { 'thread.id': threadId }),
+  };
+}
+
+function describeCode({ frames, isLate }: Sample): Attributes {
+  const shown = frames.filter(({ owner }) => owner !== 'agent').slice(0, MAX_EXPORTED_FRAMES);
+  const { file, line, column, functionName } = toOriginalLocation(findAppFrame(frames) as Frame);
+  return {
+    'code.stacktrace': shown.map((frame) => `    at ${formatFrame(frame)}`).join('\n'),
+    ...(functionName && { 'code.function.name': functionName }),
+    'code.file.path': toPath(file),
+    'code.line.number': line,
+    'code.column.number': column,
+    ...(isLate && { 'probewright.stack.is_late': true }),
+  };
+}
+
+/** Returns V8's text for a frame, with the position and the function's name as in the original source. */
+function formatFrame(frame: Frame): string {
+  const original = frame.owner === 'node' ? frame : toOriginalLocation(frame);
+  if (original === frame) return frame.text;
+  const position = `${original.file}:${original.line}:${original.column}`;
+  return frame.text
+    .replace(frame.functionName, () => original.functionName)
+    .replace(`${frame.file}:${frame.line}:${frame.column}`, () => position);
+}
+
+/** Names the work that blocked, because the rest of its trace is not exported if it is unsampled or hangs. */
+function describeWork(active: Context): Attributes {
+  const request = ServerCall.within(active)?.summary;
+  const span = trace.getSpan(active);
+  const rootName = SpanState.of(span)?.root?.name;
+  const parentName = (span as { name?: unknown } | undefined)?.name;
+  return {
+    ...(request && { 'http.request.method': request.method }),
+    ...(request?.route !== undefined && { 'http.route': request.route }),
+    ...(request && request.route === undefined && { 'url.path': request.path }),
+    ...(typeof rootName === 'string' && { 'probewright.root.name': rootName }),
+    ...(typeof parentName === 'string' && { 'probewright.parent.name': parentName }),
+  };
+}

@@ -1,0 +1,48 @@
+import type { ThreadTimes } from './thread-times.js';
+
+/** The clocks and running totals at one heartbeat, in milliseconds. */
+export interface Reading extends ThreadTimes {
+  readonly at: number;
+  /** The time that the event loop has spent waiting for events. */
+  readonly idleMs: number;
+  /** The time for which the watchdog did not run. Without a watchdog, that is all of the time. */
+  readonly suspendedMs: number;
+}
+
+export interface Stall {
+  readonly start: number;
+  readonly end: number;
+  /** The part of the stall during which the whole process was suspended. */
+  readonly suspendedMs: number;
+}
+
+/**
+ * The machine is to blame for a delay if the thread spent most of it waiting for a CPU, and waited this many
+ * times longer than it ran. The ratio is high, because blocking code on a busy machine is worth reporting.
+ */
+const STARVED_RATIO = 4;
+/**
+ * The watchdog misses the part of a suspension during which it would have slept anyway. That part is less
+ * than half of the threshold, or with a low threshold less than this.
+ */
+const MISSED_SUSPENSION_MS = 40;
+
+/**
+ * Returns the stall between two heartbeats, if the app blocked its event loop for longer than `thresholdMs`.
+ */
+export function measureStall(previous: Reading, current: Reading, thresholdMs: number): Stall | undefined {
+  const since = (key: keyof Reading) => Math.max(0, current[key] - previous[key]);
+  // The loop can have been idle only before the stall, because the heartbeat was overdue afterwards.
+  const busyMs = since('at') - since('idleMs');
+  // A suspension of an idle process counts as idle time too, so the two are not both subtracted.
+  const awakeMs = Math.min(busyMs, since('at') - since('suspendedMs'));
+  // CPU time proves that the thread was running, even if the watchdog was not.
+  const blockedMs = Math.max(awakeMs, Math.min(busyMs, since('cpuMs')));
+  const isDoubtful = since('suspendedMs') > thresholdMs && since('cpuMs') <= thresholdMs;
+  if (blockedMs <= thresholdMs + (isDoubtful ? MISSED_SUSPENSION_MS : 0)) return undefined;
+  const starvedMs = since('starvedMs');
+  const isStarved = starvedMs > Math.max(busyMs / 2, since('cpuMs') * STARVED_RATIO);
+  if (isStarved && busyMs - starvedMs <= thresholdMs) return undefined;
+  const suspendedMs = Math.max(0, busyMs - blockedMs - starvedMs);
+  return { start: current.at - busyMs, end: current.at, suspendedMs };
+}

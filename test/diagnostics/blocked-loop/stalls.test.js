@@ -1,0 +1,264 @@
+import assert from 'node:assert/strict';
+import { FORMATS, run } from '../../support/run.js';
+import { stallsDuring, stallsIn, stallsOf, withTools } from './support.js';
+
+async function app({ tools, http, fs, vm, crypto, childProcess, listen, send }) {
+  const { burn, wait, scenario, tracer } = tools;
+  const seen = { workers: 0 };
+  process.on('worker', () => seen.workers++);
+  await tools.watched();
+  seen.workersAtStart = seen.workers;
+  /** Repeats `work` with a larger size until one call blocks for long enough, and returns that call's name. */
+  async function grow(name, size, next, prepare) {
+    for (let round = 0, ms = 0; ms < 150; round++, size = next(size)) {
+      const work = prepare(size);
+      seen[name] = `${name} ${round}`;
+      await scenario(seen[name], async () => {
+        const before = process.cpuUsage().user;
+        await work();
+        ms = (process.cpuUsage().user - before) / 1000;
+      });
+    }
+  }
+  /** Runs `block` as a promise job, followed at once by a job of another trace. */
+  async function beforeInnocent(block) {
+    const gate = Promise.resolve();
+    const culprit = block(gate);
+    await tracer.startActiveSpan('innocent', { root: true }, async function innocent(span) {
+      await gate;
+      span.end();
+    });
+    await culprit;
+  }
+
+  await scenario('loop', function loop() {
+    burn(150);
+  });
+  await scenario('wait', function waits() {
+    wait(200);
+  });
+  await scenario('execSync', () =>
+    beforeInnocent(async function executes(gate) {
+      await gate;
+      childProcess.execSync('sleep 0.2');
+    }),
+  );
+  childProcess.execSync('mkfifo fifo');
+  const writer = childProcess.spawn('sh', ['-c', 'exec 3>fifo; sleep 0.2; echo >&3']);
+  await scenario('fifo', function reads() {
+    fs.readFileSync('fifo', 'utf8').trim();
+    fs.existsSync('fifo');
+  });
+  writer.unref();
+  await grow(
+    'regex',
+    23,
+    (size) => size + 1,
+    (size) =>
+      function matches() {
+        /^(a+)+$/.test(`${'a'.repeat(size)}!`);
+      },
+  );
+  await grow(
+    'pbkdf2',
+    4e5,
+    (size) => size * 2,
+    (size) =>
+      function hashes() {
+        crypto.pbkdf2Sync('a', 'b', size, 64, 'sha512');
+      },
+  );
+  await grow(
+    'json',
+    3e6,
+    (size) => size * 2,
+    (size) => {
+      const text = `[${'1.2345678e-7,'.repeat(size)}0]`;
+      return () =>
+        beforeInnocent(async (gate) => {
+          await gate;
+          JSON.parse(text);
+        });
+    },
+  );
+  await scenario('microtasks', async function starves() {
+    for (let i = 0; i < 150; i++) await burn(1);
+  });
+  await scenario(
+    'ticks',
+    () =>
+      new Promise((resolve) => {
+        let left = 150;
+        process.nextTick(function tick() {
+          burn(1);
+          process.nextTick(left-- > 0 ? tick : resolve);
+        });
+      }),
+  );
+  const inOneTurn = (name, count, ms) =>
+    Promise.all(
+      Array.from(
+        { length: count },
+        (_, index) =>
+          new Promise((resolve) => {
+            setImmediate(() =>
+              tracer.startActiveSpan(`${name} ${index}`, { root: true }, function shared(span) {
+                wait(ms);
+                resolve(span.end());
+              }),
+            );
+          }),
+      ),
+    );
+  await scenario('many', () => inOneTurn('short', 100, 4));
+  await scenario('two', () => inOneTurn('long', 2, 300));
+  await scenario('timeout', () => {
+    seen.timeouts = 0;
+    for (let i = 0; i < 20; i++) {
+      try {
+        vm.runInThisContext('for (;;);', { timeout: 10 });
+      } catch {
+        seen.timeouts++;
+      }
+    }
+  });
+
+  const server = http.createServer(function handles(_, response) {
+    wait(200);
+    response.end();
+  });
+  await send(await listen(server), 'GET /unsampled?token=secret', {
+    traceparent: `00-${'a'.repeat(32)}-${'b'.repeat(16)}-00`,
+  });
+  server.close();
+
+  await scenario('replaced globals', function hostile() {
+    Error.stackTraceLimit = 0;
+    Error.prepareStackTrace = () => 'none';
+    globalThis.setTimeout = globalThis.setInterval = Date.now = performance.now = process.uptime = () => 0;
+    /(x)/.test('x');
+    wait(200);
+    seen.lastMatch = RegExp.$1;
+  });
+  console.log('returned', JSON.stringify(seen));
+  tracer.startActiveSpan('exit', function exits(span) {
+    span.end();
+    wait(200);
+    process.exit();
+  });
+}
+
+const IMPORTS = {
+  http: 'node:http',
+  fs: 'node:fs',
+  vm: 'node:vm',
+  crypto: 'node:crypto',
+  childProcess: 'node:child_process',
+};
+
+describe('a blocked event loop', function () {
+  this.timeout(120_000);
+  let result;
+  before(async () => {
+    result = await run(app, withTools({ imports: IMPORTS, timeout: 110_000 }));
+  });
+
+  function onlyStallIn(name) {
+    const stalls = stallsIn(result, result.value[name] ?? name);
+    assert.equal(stalls.length, 1, JSON.stringify(stallsDuring(result, result.value[name] ?? name)));
+    return stalls[0];
+  }
+
+  for (const [name, functionName] of Object.entries({
+    loop: 'loop',
+    wait: 'waits',
+    regex: 'matches',
+    execSync: 'executes',
+    pbkdf2: 'hashes',
+    fifo: 'reads',
+    microtasks: 'starves',
+    ticks: 'tick',
+    'replaced globals': 'hostile',
+  })) {
+    it(`gives one span with the stack, under the active span: ${name}`, () => {
+      const parent = result.spans.find((span) => span.name === (result.value[name] ?? name));
+      const { attributes, parentSpanId, duration } = onlyStallIn(name);
+      assert.equal(parentSpanId, parent.spanId);
+      assert.equal(attributes['probewright.parent.name'], parent.name);
+      assert.equal(attributes['code.function.name'], functionName);
+      assert.match(attributes['code.file.path'], /^\/.*app\.mjs$/);
+      assert.match(
+        attributes['code.stacktrace'],
+        new RegExp(`${functionName} \\(.*:${attributes['code.line.number']}:`),
+      );
+      assert.match(attributes['code.stacktrace'], /^( {4}at .+\n?)+$/);
+      assert.doesNotMatch(attributes['code.stacktrace'], /\/dist\//);
+      assert.ok(duration >= 100, `${duration}`);
+    });
+  }
+
+  it('lasts as long as the stall did', () => {
+    const parent = result.spans.find(({ name }) => name === 'wait');
+    const { startTime, duration } = onlyStallIn('wait');
+    assert.ok(startTime <= parent.startTime + 1 && duration >= 200);
+  });
+
+  it('does not blame the promise job that runs after a native call', () => {
+    assert.equal(onlyStallIn('json').attributes['code.stacktrace'], undefined);
+    const blamed = stallsOf(result).filter(({ attributes }) => /innocent/.test(JSON.stringify(attributes)));
+    assert.deepEqual(blamed, []);
+  });
+
+  it('blames no trace for many short callbacks in one turn, but names the function that they share', () => {
+    const [stall, ...others] = stallsDuring(result, 'many');
+    assert.deepEqual(others, []);
+    assert.equal(stall.parentSpanId, undefined);
+    assert.equal(stall.attributes['code.function.name'], 'shared');
+  });
+
+  it('gives each of two long callbacks in one turn its own span', () => {
+    assert.notEqual(onlyStallIn('long 0').spanId, onlyStallIn('long 1').spanId);
+  });
+
+  it('is exported for an unsampled request, and names that request', () => {
+    const inTrace = result.spans.filter(({ traceId }) => traceId === 'a'.repeat(32));
+    assert.deepEqual(
+      inTrace.map(({ name }) => name),
+      ['event loop blocked'],
+    );
+    const { attributes } = inTrace[0];
+    assert.deepEqual([attributes['http.request.method'], attributes['url.path']], ['GET', '/unsampled']);
+    assert.equal(attributes['probewright.root.name'], 'GET');
+    assert.doesNotMatch(JSON.stringify(attributes), /secret/);
+  });
+
+  it('is exported when process.exit() follows at once', () => {
+    assert.equal(onlyStallIn('exit').attributes['code.function.name'], 'exits');
+  });
+
+  it("leaves vm's timeouts, RegExp.$1 and the worker event alone", () => {
+    const { timeouts, lastMatch, workersAtStart } = result.value;
+    assert.deepEqual(
+      { timeouts, lastMatch, workersAtStart },
+      { timeouts: 20, lastMatch: 'x', workersAtStart: 0 },
+    );
+  });
+});
+
+describe('loading the app', () => {
+  for (const format of FORMATS) {
+    it(`is not a stall, but what blocks later is: ${format}`, async () => {
+      async function app({ tools }) {
+        await tools.watched();
+        await tools.scenario('later', () => tools.wait(200));
+      }
+      const files = { 'slow.cjs': 'require("tools.cjs").wait(1500);' };
+      const result = await run(app, withTools({ format, files, imports: { slow: './slow.cjs' } }));
+      assert.equal(stallsIn(result, 'later').length, 1);
+      const loading = stallsOf(result).filter(({ attributes }) =>
+        /slow\.cjs/.test(attributes['code.stacktrace']),
+      );
+      assert.deepEqual(loading, []);
+    });
+  }
+});

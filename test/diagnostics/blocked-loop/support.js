@@ -1,0 +1,70 @@
+const THRESHOLD_MS = 60;
+
+export const ENV = { PROBEWRIGHT_PROFILING_BLOCKED_AFTER: `${THRESHOLD_MS}ms` };
+
+// `burn` counts CPU time, so that a loaded machine lengthens a stall and cannot shorten it. `watched` waits
+// until the watchdog has interrupted this thread, which a slow machine delays. It recognizes the interrupt by
+// the call of `context.active`.
+const TOOLS = `const { trace } = require('@opentelemetry/api');
+const cell = new Int32Array(new SharedArrayBuffer(4));
+const turn = () => new Promise((resolve) => realSetTimeout(resolve, 25));
+const realSetTimeout = setTimeout;
+const cpuMs = () => (({ user, system }) => (user + system) / 1000)(process.cpuUsage());
+exports.burn = (ms) => { for (const end = cpuMs() + ms; cpuMs() < end; ); };
+exports.wait = (ms) => void Atomics.wait(cell, 0, 0, ms);
+exports.turn = turn;
+exports.tracer = trace.getTracer('test');
+exports.watched = async () => {
+  const manager = globalThis[Symbol.for('probewright.registry')].context;
+  let isWatched = false;
+  while (!isWatched) {
+    await turn();
+    manager.active = () => ((isWatched = true), delete manager.active, manager.active());
+    Atomics.wait(cell, 0, 0, 55);
+    delete manager.active;
+  }
+  await turn();
+};
+exports.scenario = async (name, work) => {
+  await turn();
+  await exports.tracer.startActiveSpan(name, async (span) => {
+    await work();
+    span.end();
+  });
+  await turn();
+};
+`;
+
+/** The options of `run` for an app that gets the helpers above as `tools`. */
+export const withTools = ({ imports, env, files, ...options } = {}) => ({
+  imports: { tools: './node_modules/tools.cjs', ...imports },
+  env: { ...ENV, ...env },
+  files: { 'node_modules/tools.cjs': TOOLS, ...files },
+  ...options,
+});
+
+export const stallsOf = ({ spans }) => spans.filter(({ name }) => name === 'event loop blocked');
+
+/** The stalls in the trace of the span called `name`. */
+export function stallsIn(result, name) {
+  const { traceId } = result.spans.find((span) => span.name === name);
+  return stallsOf(result).filter((stall) => stall.traceId === traceId);
+}
+
+/** The stalls that overlap the middle of the span called `name`, in any trace. */
+export function stallsDuring(result, name) {
+  const span = result.spans.find((each) => each.name === name);
+  const middle = span.startTime + span.duration / 2;
+  return stallsOf(result).filter(
+    ({ startTime, duration }) => startTime < middle && middle < startTime + duration,
+  );
+}
+
+/** Resolves to the first truthy result of `check`. */
+export async function until(check) {
+  for (;;) {
+    const result = check();
+    if (result) return result;
+    await new Promise((resolve) => setTimeout(resolve, 20));
+  }
+}
