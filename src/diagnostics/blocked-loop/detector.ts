@@ -150,8 +150,8 @@ export class StallDetector {
   }
 
   /**
-   * Whether the delay was only Node waiting for V8's background tasks, which it does when the loop has run out
-   * of work. After a `fetch`, for example, WebAssembly may still be compiling.
+   * Whether the delay was only Node waiting for V8's background tasks, which it does when the loop has run
+   * out of work. After a `fetch`, for example, WebAssembly may still be compiling.
    */
   #isShutdown({ cpuMs }: Reading): boolean {
     if (nodeTiming.loopExit < 0 || cpuMs - this.#lastBeat.cpuMs > this.#state.get('thresholdMs'))
