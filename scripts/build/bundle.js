@@ -30,7 +30,6 @@ const MAIN_THREAD = {
   'export-check': 'src/agent/checks/export-check.ts',
   timing: 'src/agent/timing/index.ts',
   tree: 'src/view/tree.ts',
-  crash: 'src/diagnostics/crash/index.ts',
   profiler: 'src/diagnostics/profiler/index.ts',
   'blocked-loop': 'src/diagnostics/blocked-loop/index.ts',
   'code-origin': 'src/diagnostics/code-origin/index.ts',
