@@ -24,7 +24,7 @@ const poolWait = (id, start, duration) =>
   });
 
 function analyse(...traces) {
-  const findings = new Findings('/app');
+  const findings = new Findings({ project: '/app', agent: '/agent' });
   for (const each of traces.flat()) if (each.name === 'event loop blocked') findings.addStall(each);
   for (const spans of traces) findings.addTrace(spans);
   return findings;
@@ -206,7 +206,7 @@ describe('findings', () => {
       'exception.type': 'TypeError',
       'exception.message': 'a\x1b[2J',
       'exception.stacktrace':
-        'TypeError: a\n    at x (node:fs:1:1)\n    at y (/app/node_modules/y/y.js:1:1)\n    at pay (file:///app/src/pay.js:3:9)',
+        'TypeError: a\n    at x (node:fs:1:1)\n    at y (/app/node_modules/y/y.js:1:1)\n    at z (/agent/dist/z.cjs:1:1)\n    at pay [as run] (file:///app/src/pay.js:3:9)',
     };
     const findings = find(
       inTrace('t1', [request(20), ...loop(5, () => 'SELECT 1', CODE)]),

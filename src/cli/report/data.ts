@@ -1,4 +1,5 @@
 // The data that `probewright run --report` embeds in its page and that the browser code in page/ reads.
+import type { Folders } from '../../view/paths.js';
 import type { ProfileData } from '../../view/profiles/profile-data.js';
 import type { DrawnSpan } from '../../view/span-rows.js';
 
@@ -15,8 +16,7 @@ export interface ReportData {
   readonly writtenAt: number;
   /** The number of spans that were dropped, oldest first, to keep the report within its size limit. */
   readonly dropped: number;
-  /** The working directory of the run. Paths are shown relative to it. */
-  readonly folder: string;
+  readonly folders: Folders;
   /** Absent if no CPU samples arrived. */
   readonly profile?: ProfileData;
   readonly processes: readonly { resource: Attributes; spans: Omit<Span, 'resource'>[] }[];

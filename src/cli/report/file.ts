@@ -17,7 +17,7 @@ const BYTES_AFTER_DROPPING = MAX_BYTES * 0.98;
 /** Spans are written in batches of this size, so that the whole report is never held as one string. */
 const SPANS_PER_WRITE = 500;
 
-type RunData = Pick<ReportData, 'folder'> & { readonly profile: ReportData['profile'] };
+type RunData = Pick<ReportData, 'folders'> & { readonly profile: ReportData['profile'] };
 
 /** The HTML report of `run --report`. Buffers the most recent spans in memory until `write` is called. */
 export class ReportFile {
@@ -57,8 +57,8 @@ export class ReportFile {
   }
 
   /** Yields the report's data as chunks of JSON text. `ReportData` in `data.ts` declares its shape. */
-  *#data({ folder, profile }: RunData): Generator<string> {
-    yield `{"writtenAt":${Date.now()},"dropped":${this.#dropped},"folder":${JSON.stringify(folder)},`;
+  *#data({ folders, profile }: RunData): Generator<string> {
+    yield `{"writtenAt":${Date.now()},"dropped":${this.#dropped},"folders":${JSON.stringify(folders)},`;
     if (profile) yield `"profile":${JSON.stringify(profile)},`;
     yield '"processes":[';
     let separator = '';

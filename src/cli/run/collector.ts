@@ -52,12 +52,9 @@ export async function startCollector(
   report: ReportFile | undefined,
   expectsProfiles: boolean,
 ): Promise<Collector> {
-  const folder = process.cwd();
-  const findings = new Findings(folder);
-  const profiles = new ProfileStore({
-    project: folder,
-    agent: dirname(require.resolve('probewright/package.json')),
-  });
+  const folders = { project: process.cwd(), agent: dirname(require.resolve('probewright/package.json')) };
+  const findings = new Findings(folders);
+  const profiles = new ProfileStore(folders);
   const traces = new OpenTraces((trace) => {
     const spans = unpackSpans(trace.spans);
     output.trace(trace, spans, findings.addTrace(spans));
@@ -85,7 +82,7 @@ export async function startCollector(
 
   function writeReport(report: ReportFile, profile: ProfileData | undefined): boolean {
     try {
-      output.notice(report.write({ folder, profile }));
+      output.notice(report.write({ folders, profile }));
       return true;
     } catch (error) {
       output.notice(describeError(error));

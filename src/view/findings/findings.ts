@@ -1,5 +1,5 @@
 import { getInterval, type Interval } from '../intervals.js';
-import { shortenPath } from '../paths.js';
+import { type Folders, shortenPath } from '../paths.js';
 import { formatTime, getProcessKey, getServiceName, maxBy } from '../span-rows.js';
 import type { AnalysedSpan, CodeOrigin, Finding, Occurrence } from './finding.js';
 import { findBlockedLoops, findCrashes, findUnfinishedRequest } from './incidents.js';
@@ -40,12 +40,11 @@ export class Findings {
   readonly #groups = new Map<string, Group>();
   readonly #stalls: { thread: string; interval: Interval }[] = [];
   readonly #missingParents = new Set<string>();
-  readonly #folder: string;
+  readonly #folders: Folders;
   #hasDropped = false;
 
-  /** @param folder The paths in findings are relative to this folder. */
-  constructor(folder: string) {
-    this.#folder = folder;
+  constructor(folders: Folders) {
+    this.#folders = folders;
   }
 
   /** Whether some findings were dropped to stay within the limit. */
@@ -72,12 +71,12 @@ export class Findings {
       addToGroup(this.#groups, occurrence);
       if (this.#groups.size > MAX_FINDINGS) this.#dropLeastImportant();
     }
-    return rank(own).map((group) => toFinding(group, this.#folder));
+    return rank(own).map((group) => toFinding(group, this.#folders));
   }
 
   /** Returns the findings so far: crashes first, and then by the time that they have lost. */
   list(lookUpCpu?: CpuLookup): Finding[] {
-    return rank(this.#groups).map((group) => toFinding(group, this.#folder, lookUpCpu));
+    return rank(this.#groups).map((group) => toFinding(group, this.#folders, lookUpCpu));
   }
 
   #analyse(request: Request): Occurrence[] {
@@ -85,7 +84,7 @@ export class Findings {
     // If some children came in an earlier part of the trace, their time would now look unexplained.
     const hasAllChildren = !request.rows.some(({ span }) => this.#missingParents.has(span.spanId));
     return [
-      findCrashes(request),
+      findCrashes(request, this.#folders),
       findUnfinishedRequest(request),
       findBlockedLoops(request),
       findRepeatedQueries(request),
@@ -141,7 +140,7 @@ const getImportance = ({ worst, totalMs }: Group): number =>
 const rank = (groups: Map<string, Group>): Group[] =>
   [...groups.values()].sort((a, b) => getImportance(b) - getImportance(a));
 
-function toFinding({ worst, count, totalMs }: Group, folder: string, lookUpCpu?: CpuLookup): Finding {
+function toFinding({ worst, count, totalMs }: Group, folders: Folders, lookUpCpu?: CpuLookup): Finding {
   const { kind, title, request, span, unexplainedSpanIds } = worst;
   const cpu = unexplainedSpanIds && lookUpCpu?.(span, unexplainedSpanIds);
   const { detail, origin } = cpu ? explainWithCpu(cpu, worst.lostMs) : worst;
@@ -151,7 +150,7 @@ function toFinding({ worst, count, totalMs }: Group, folder: string, lookUpCpu?:
     detail: detail && detail.length > MAX_DETAIL_LENGTH ? `${detail.slice(0, MAX_DETAIL_LENGTH)}…` : detail,
     service: getServiceName(span),
     request,
-    origin: origin && { ...origin, file: shortenPath(origin.file, folder) },
+    origin: origin && { ...origin, file: shortenPath(origin.file, folders) },
     traceId: span.traceId,
     spanId: span.spanId,
     count,

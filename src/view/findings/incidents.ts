@@ -1,6 +1,13 @@
 // Finds the incidents that the agent itself marks: crashes, unfinished requests and blocked event loops.
+import { type Folders, getCodeOwner, shortenPath } from '../paths.js';
 import { formatTime, getSpanLabel, isStall, isUnfinished } from '../span-rows.js';
-import { type AnalysedSpan, type Occurrence, readCodeOrigin } from './finding.js';
+import {
+  type AnalysedSpan,
+  type CodeOrigin,
+  formatOrigin,
+  type Occurrence,
+  readCodeOrigin,
+} from './finding.js';
 import { isServerOrConsumer, type Request } from './requests.js';
 
 /** A busy server that is stopped always has requests in flight. Only an older request counts as hung. */
@@ -9,9 +16,8 @@ const MIN_UNFINISHED_MS = 1000;
 const MAX_EXIT_DELAY_MS = 1000;
 
 const CRASH_SPAN_NAMES = ['uncaught exception', 'unhandled rejection'];
-/** Matches a frame of a stack trace that is in the app's own code. */
-const APP_FRAME =
-  /^ +at (?:async )?(?:(.+?)(?: \[as [^\]]+\])? \()?(?!node:|.*node_modules[\\/])([^()\n]+?):(\d+):\d+\)?$/m;
+/** Matches each frame of a stack trace that has a location. */
+const STACK_FRAME = /^ +at (?:async )?(?:(.+?)(?: \[as [^\]]+\])? \()?(.+):(\d+):\d+\)?$/gm;
 
 const getRequestName = (request: Request, span: AnalysedSpan): string | undefined =>
   request.span === span && !isServerOrConsumer(span) ? undefined : request.name;
@@ -25,26 +31,38 @@ function hasCrashed(span: AnalysedSpan): boolean {
   return Boolean(exception && span.startTime + span.duration - exception.time < MAX_EXIT_DELAY_MS);
 }
 
-export function findCrashes(request: Request): Occurrence[] {
+export function findCrashes(request: Request, folders: Folders): Occurrence[] {
   return request.rows.flatMap(({ span }): Occurrence[] => {
     if (!hasCrashed(span)) return [];
     const exception = findException(span)?.attributes ?? {};
     const type = exception['exception.type'] ?? span.attributes['error.type'];
     const message = exception['exception.message'] ?? span.status.message;
-    const [, name, file, line] = APP_FRAME.exec(String(exception['exception.stacktrace'])) ?? [];
+    const origin = findAppFrame(String(exception['exception.stacktrace']), folders);
     return [
       {
         kind: 'crash',
-        key: `${type} ${file ? `${file}:${line}` : message}`,
-        title: 'The process crashed',
-        detail: [type, message].filter(Boolean).join(': ') || undefined,
+        key: `${type} ${origin ? formatOrigin(origin) : message}`,
+        title: 'thread.id' in span.resource ? 'A worker thread crashed' : 'The process crashed',
+        detail:
+          [type, message]
+            .filter(Boolean)
+            .join(': ')
+            .replace(/\s*\n\s*/g, ' ') || undefined,
         request: getRequestName(request, span),
-        origin: file ? { function: name, file, line: Number(line) } : undefined,
+        origin,
         span,
         lostMs: 0,
       },
     ];
   });
+}
+
+function findAppFrame(stack: string, folders: Folders): CodeOrigin | undefined {
+  for (const [, name, file = '', line] of stack.matchAll(STACK_FRAME)) {
+    if (getCodeOwner(shortenPath(file, folders)) === 'app')
+      return { function: name, file, line: Number(line) };
+  }
+  return undefined;
 }
 
 export function findUnfinishedRequest({ span, name, rows }: Request): Occurrence[] {

@@ -1,5 +1,6 @@
 // The CPU samples of a whole run, in the form that the HTML report embeds. Everything in this folder except
 // terminal.ts also runs in a browser.
+import type { CodeOwner } from '../paths.js';
 
 export interface Frame {
   readonly name: string;
@@ -7,7 +8,7 @@ export interface Frame {
   readonly file: string;
   /** The line on which the function is defined, or 0. */
   readonly line: number;
-  readonly owner: 'app' | 'library' | 'node';
+  readonly owner: CodeOwner;
 }
 
 export interface ProfiledProcess {

@@ -1,5 +1,5 @@
 import type { ReceivedFrame, ReceivedProfile, ReceivedSample } from '../otlp-profiles.js';
-import { shortenPath } from '../paths.js';
+import { type Folders, getCodeOwner, shortenPath } from '../paths.js';
 import { getProcessKey } from '../span-rows.js';
 import type {
   Frame,
@@ -41,13 +41,6 @@ class Table<Value> {
     }
     return index;
   }
-}
-
-interface Folders {
-  /** Paths are shown relative to this folder. */
-  readonly project: string;
-  /** Where Probewright is installed. Its code counts as a library even if it is linked from elsewhere. */
-  readonly agent: string;
 }
 
 /** Merges the profiles of a run. */
@@ -153,11 +146,7 @@ export class ProfileStore {
   }
 
   #internFrame({ functionName, file: fullPath, line, column }: ReceivedFrame): number | undefined {
-    const inAgent = shortenPath(fullPath, this.#folders.agent);
-    const isAgent = inAgent !== fullPath && /^(dist\/|register\.)/.test(inAgent);
-    const path = isAgent
-      ? `node_modules/probewright/${inAgent}`
-      : shortenPath(fullPath, this.#folders.project);
+    const path = shortenPath(fullPath, this.#folders);
     // The end of a path says more than its start.
     const file = path.length > MAX_TEXT_LENGTH ? `…${path.slice(-MAX_TEXT_LENGTH)}` : path;
     const name = toText(functionName) || '(anonymous)';
@@ -165,14 +154,9 @@ export class ProfileStore {
       name,
       file,
       line,
-      owner: getOwner(path),
+      owner: getCodeOwner(path),
     });
   }
-}
-
-function getOwner(path: string): Frame['owner'] {
-  if (path === '' || /^(node|wasm):/.test(path)) return 'node';
-  return path.startsWith('node_modules/') ? 'library' : 'app';
 }
 
 function toText(value: unknown): string {

@@ -8,6 +8,8 @@ import { type Frame, formatLocation, type ProfileData } from './profile-data.js'
 const MAX_FUNCTIONS = 10;
 /** A function with a smaller share of all CPU time is not listed. */
 const MIN_SHARE = 0.01;
+/** A function with the self time of fewer samples is not listed, because it may have got them by chance. */
+const MIN_SAMPLES = 2;
 // The widths of columns, in characters.
 const TIME_WIDTH = 9;
 const MAX_NAME_WIDTH = 32;
@@ -37,7 +39,7 @@ export function summariseProfile(data: ProfileData): ProfileSummary {
   }
   const functions = rankFunctions(data, data.samples)
     .slice(0, MAX_FUNCTIONS)
-    .filter(({ selfMs }) => selfMs >= cpuMs * MIN_SHARE)
+    .filter(({ selfMs }) => selfMs >= cpuMs * Math.max(MIN_SHARE, MIN_SAMPLES / count))
     .map(({ frame, selfMs, totalMs }) => {
       const { name, file, line } = frame;
       return { function: name, file, line, selfMs, totalMs, caller: findCaller(frame) };
@@ -63,7 +65,10 @@ export function drawProfileSummary(
   const caveat = samples < FEW_SAMPLES ? ', which is too few to be precise' : '';
   return [
     `${paint('bold', 'hottest functions')}  ${formatTime(cpuMs)} of CPU time in ${samples} sample${samples === 1 ? '' : 's'}${caveat}`,
-    paint('dim', `  ${formatTimes('self', 'total')}  function`),
+    paint(
+      'dim',
+      rows.length > 0 ? `  ${formatTimes('self', 'total')}  function` : '  No function stands out.',
+    ),
     ...rows,
     '  Add --report <file> for a flame graph of the run, a route or a request.\n\n',
   ].join('\n');

@@ -1,5 +1,6 @@
 import { type Finding, formatOrigin } from '../../../view/findings/finding.js';
 import { type CpuLookup, Findings, getProfileHint } from '../../../view/findings/findings.js';
+import type { Folders } from '../../../view/paths.js';
 import { formatTime, isStall } from '../../../view/span-rows.js';
 import { byId, el, pluralize } from '../../html/page/dom.js';
 import type { Span } from '../data.js';
@@ -11,11 +12,11 @@ import type { Trace } from './traces.js';
  */
 export function showFindings(
   traces: ReadonlyMap<string, Trace>,
-  folder: string,
+  folders: Folders,
   open: (span: Span) => void,
   lookUpCpu?: CpuLookup,
 ): void {
-  const analysis = new Findings(folder);
+  const analysis = new Findings(folders);
   for (const { spans } of traces.values())
     for (const span of spans) if (isStall(span)) analysis.addStall(span);
   for (const { spans } of traces.values()) analysis.addTrace(spans);

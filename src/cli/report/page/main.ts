@@ -162,7 +162,7 @@ byId('written').textContent = new Date(data.writtenAt).toLocaleString();
 byId('dropped').hidden = data.dropped === 0;
 byId('dropped').textContent =
   `This report leaves out the earliest ${pluralize(data.dropped, 'span')} of the run, so its first traces may be incomplete.`;
-showFindings(traces, data.folder, (span) => open(span, true), data.profile && createCpuLookup(data.profile));
+showFindings(traces, data.folders, (span) => open(span, true), data.profile && createCpuLookup(data.profile));
 refresh();
 traceList.focus();
 if (profile && traces.size === 0) byId('show-profile').click();
