@@ -1,9 +1,10 @@
 import { isMainThread, threadId } from 'node:worker_threads';
 import { type Attributes, type Context, trace } from '@opentelemetry/api';
 import { ServerCall } from '../../probe/conventions/http/server.js';
-import { toOriginalLocation } from '../../source-maps/index.js';
+import { type CodeLocation, toOriginalLocation } from '../../source-maps/index.js';
 import { toPath } from '../../source-maps/load.js';
 import { SpanState } from '../../telemetry/spans/span-state.js';
+import { isLibraryFile } from '../code-origin/library-files.js';
 import type { Culprit } from './culprit.js';
 import { type Frame, findAppFrame } from './frames.js';
 import type { Sample } from './sampler.js';
@@ -23,7 +24,7 @@ export function describeCulprit(culprit: Culprit): Attributes {
 
 function describeCode({ frames, isLate }: Sample): Attributes {
   const shown = frames.filter(({ owner }) => owner !== 'agent').slice(0, MAX_EXPORTED_FRAMES);
-  const { file, line, column, functionName } = toOriginalLocation(findAppFrame(frames) as Frame);
+  const { file, line, column, functionName } = findAppLocation(frames);
   return {
     'code.stacktrace': shown.map((frame) => `    at ${formatFrame(frame)}`).join('\n'),
     ...(functionName && { 'code.function.name': functionName }),
@@ -32,6 +33,15 @@ function describeCode({ frames, isLate }: Sample): Attributes {
     'code.column.number': column,
     ...(isLate && { 'probewright.stack.is_late': true }),
   };
+}
+
+/** In a bundle, a library's frames look like the app's until they have gone through the source map. */
+function findAppLocation(frames: readonly Frame[]): CodeLocation {
+  const candidates = frames.filter(({ owner }) => owner === 'app').map(toOriginalLocation);
+  return (
+    candidates.find(({ file }) => !isLibraryFile(toPath(file))) ??
+    toOriginalLocation(findAppFrame(frames) as Frame)
+  );
 }
 
 /** Returns V8's text for a frame, with the position and the function's name as in the original source. */
