@@ -1,5 +1,6 @@
 import { parseArgs } from 'node:util';
 import { contestants } from './contestants.js';
+import { DEFAULT_BASELINE } from './diagnostics/baseline.js';
 import { graphScenarios } from './graph/suite.js';
 import { scenarios } from './scenarios.js';
 import { suites } from './suites.js';
@@ -18,6 +19,7 @@ export const usage = `Usage: npm run bench -- [flags]
   --rounds <n>     Rounds to take medians over (default: ${ROUNDS})
   --requests <n>   Measured requests per contestant and round (default: ${REQUESTS})
   --only <ids>     Comma-separated, from ${ids.join(', ')}; bare always runs
+  --baseline <rev> The commit that the diagnostics suite compares with (default: ${DEFAULT_BASELINE})
   --json           Print JSON, with every sample, instead of tables
   --help           Print this`;
 
@@ -31,6 +33,7 @@ export function parseOptions(args) {
       rounds: { type: 'string', default: ROUNDS },
       requests: { type: 'string', default: REQUESTS },
       only: { type: 'string', default: ids.join(',') },
+      baseline: { type: 'string', default: DEFAULT_BASELINE },
       json: { type: 'boolean' },
       help: { type: 'boolean' },
     },

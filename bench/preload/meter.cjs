@@ -3,10 +3,18 @@
 const { writeSync } = require('node:fs');
 const { isMainThread } = require('node:worker_threads');
 
+// With METER_LOOP_DELAY, a reading also has the event loop's longest delay since the previous reading.
+const loopDelay =
+  process.env.METER_LOOP_DELAY && require('node:perf_hooks').monitorEventLoopDelay({ resolution: 1 });
+
 function report() {
   const { user, system } = process.cpuUsage();
   const atMicros = Number(process.hrtime.bigint() / 1000n);
   const reading = { cpuMicros: user + system, rssBytes: process.memoryUsage.rss(), atMicros };
+  if (loopDelay) {
+    reading.longestDelayMs = loopDelay.max / 1e6;
+    loopDelay.reset();
+  }
   writeSync(3, `${JSON.stringify(reading)}\n`);
 }
 
@@ -22,6 +30,7 @@ function reportAfterExit() {
 
 // `--require` also runs in the thread that hosts asynchronous module hooks.
 if (isMainThread) {
+  if (loopDelay) loopDelay.enable();
   process.on('SIGUSR2', report);
   process.once('beforeExit', reportAfterExit);
 }

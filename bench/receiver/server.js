@@ -9,6 +9,7 @@ const endpoints = new Map([
   ['/v1/traces', { ...OTLP, spanNames: otlpSpanNames }],
   ['/v1/metrics', OTLP],
   ['/v1/logs', OTLP],
+  ['/v1development/profiles', OTLP],
   [
     '/v0.4/traces',
     { contentType: 'application/json', reply: '{"rate_by_service":{}}', spanNames: datadogSpanNames },
