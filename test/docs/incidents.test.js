@@ -106,7 +106,7 @@ describe('the incidents example', function () {
     });
 
     it('a crash: the error, its line and the request that had already been answered', () => {
-      const [record, ...others] = exported.logs.filter(({ severityNumber }) => severityNumber === 21);
+      const [record, ...others] = exported.logs.filter(({ severity }) => severity === 21);
       assert.deepEqual(others, []);
       const request = only(exported.spans, 'POST /orders/:id/confirm');
       assert.equal(request.attributes['http.response.status_code'], 200);
