@@ -17,6 +17,14 @@ const END_TO_END = [
   'test/probes/undici/fetch.test.js',
   'test/probes/@(aws-lambda|http|http2|processes|runtime|sqlite-drivers)/basics.test.js',
   'test/rules/basics.test.js',
+  'test/diagnostics/crash/crash.test.js',
+  'test/diagnostics/blocked-loop/stalls.test.js',
+  'test/diagnostics/profiler/@(attribution|lifecycle).test.js',
+  'test/diagnostics/code-origin/behaviour.test.js',
+  'test/source-maps/diagnostics.test.js',
+  'test/telemetry/exit/unfinished.test.js',
+  'test/probes/http/connections.test.js',
+  'test/probes/runtime/heap-pressure.test.js',
 ];
 // The basic tests of each library's probe, which are added only on Node 24. Node's version affects a probe
 // mostly through the module hooks, and END_TO_END already tests the hooks on every version. Node 24 was

@@ -1,4 +1,5 @@
-// The app under every soak. Whatever a request names, it connects only to its own two servers.
+// The app under every soak. Whatever a request names, it connects only to its own two servers, and to
+// PostgreSQL if POSTGRES_URL is set.
 import { once } from 'node:events';
 import { get } from 'node:http';
 import { connect, createServer } from 'node:http2';
@@ -6,7 +7,7 @@ import { DatabaseSync } from 'node:sqlite';
 import { context, trace } from '@opentelemetry/api';
 import express from 'express';
 
-const { SOAK_MODULES, SOAK_ROUTES = 0 } = process.env;
+const { POSTGRES_URL, SOAK_MODULES, SOAK_ROUTES = 0 } = process.env;
 if (SOAK_MODULES) await import(SOAK_MODULES);
 
 const database = new DatabaseSync(':memory:');
@@ -57,6 +58,23 @@ app.get('/failing/:id', ({ params: { id } }, response) => {
   }
 });
 
+// The pool is smaller than the number of concurrent requests, so most queries wait for a connection.
+const pool = POSTGRES_URL && new (await import('pg')).Pool({ connectionString: POSTGRES_URL, max: 4 });
+app.get('/diagnosed/:id', async ({ params: { id }, query }, response) => {
+  await pool.query(`SELECT $1::int AS column_${id}`, [id]);
+  if (query.connect) {
+    const { port } = server.address();
+    const [item] = await once(
+      get({ host: 'localhost', family: 4, port, path: '/items/1', agent: false }),
+      'response',
+    );
+    await once(item.resume(), 'end');
+  }
+  const blockUntil = performance.now() + Number(query.block ?? 0);
+  while (performance.now() < blockUntil);
+  response.end();
+});
+
 // Answers nobody until `size` requests are open. The first such crowd is weighed.
 const crowd = [];
 let crowded;
@@ -78,4 +96,5 @@ process.once('SIGTERM', () => {
   server.close();
   session.close();
   http2.close();
+  if (pool) pool.end();
 });

@@ -59,6 +59,7 @@ async function serveHttp(port, answer) {
 export async function startCollector(protocol) {
   const listen = (port) => LISTENERS[protocol](port, take);
   const metrics = await serveHttp(0, readMetrics);
+  const profiles = await serveHttp(0, countProfile);
   let traces = await listen(0);
   const { port } = traces;
   let isListening = true;
@@ -69,10 +70,15 @@ export async function startCollector(protocol) {
       OTEL_EXPORTER_OTLP_TRACES_PROTOCOL: protocol,
       OTEL_EXPORTER_OTLP_METRICS_PROTOCOL: 'http/json',
       OTEL_EXPORTER_OTLP_METRICS_ENDPOINT: `http://127.0.0.1:${metrics.port}`,
+      OTEL_EXPORTER_OTLP_PROFILES_PROTOCOL: 'http/protobuf',
+      OTEL_EXPORTER_OTLP_PROFILES_ENDPOINT: `http://127.0.0.1:${profiles.port}`,
     },
     /** `{ hang }`, `{ drip }`, `{ status, waitMs }`, `{ maxBytes }` or `{ rejects }`. */
     fault: {},
     spans: 0,
+    /** The number of spans with each name that a check has added as a key. */
+    spansByName: new Map(),
+    profiles: 0,
     /** Of spans, whatever became of them. */
     exports: 0,
     /** The points of each metric in its latest export. */
@@ -95,7 +101,7 @@ export async function startCollector(protocol) {
       traces = await listen(port);
       isListening = true;
     },
-    close: () => Promise.all([traces.close(), metrics.close()]),
+    close: () => Promise.all([traces.close(), metrics.close(), profiles.close()]),
   };
 
   function take(body) {
@@ -103,11 +109,21 @@ export async function startCollector(protocol) {
     collector.exports++;
     if (fault.hang || fault.drip || fault.status) return fault;
     if (body.length > fault.maxBytes) return { status: 413, reply: 'Received message larger than max' };
-    const count = [...otlpSpanNames(body)].length;
+    let count = 0;
+    for (const name of otlpSpanNames(body)) {
+      count++;
+      if (collector.spansByName.has(name))
+        collector.spansByName.set(name, collector.spansByName.get(name) + 1);
+    }
     const rejected = Math.min(count, fault.rejects ?? 0);
     collector.spans += count - rejected;
     // ExportTraceServiceResponse.partial_success.rejected_spans, which fits in one byte.
     return { reply: rejected ? Buffer.from([0x0a, 2, 0x08, rejected]) : NOTHING };
+  }
+
+  function countProfile(_body, response) {
+    collector.profiles++;
+    response.end();
   }
 
   function readMetrics(body, response) {

@@ -6,6 +6,11 @@ const STEPS = 10;
 /** The steps in which code is compiled and caches fill. */
 const WARM_UP = 3;
 const FLAT_BYTES = 2 * 2 ** 20;
+/** RSS varies more than the heap, because V8 resizes its young generation in steps of several megabytes. */
+const FLAT_RSS_BYTES = 32 * 2 ** 20;
+/** Stalls are this rare so that they stay within the agent's rate limit. */
+const REQUESTS_PER_STALL = 40_000;
+const REQUESTS_PER_CONNECTION = 50;
 /** The SDK's limit for one metric. */
 const MAX_SERIES = 2000;
 // Many collections, as in a long life; and no spans left waiting when the heap is weighed.
@@ -55,24 +60,60 @@ export function failing({ node, scale }, check) {
   });
 }
 
-/** Sends the load in steps, weighs the heap after each, and stops the app. */
+/** Turns on every diagnostic feature, and keeps each busy with pool waits, new connections and stalls. */
+export function diagnosed({ node, scale }, check) {
+  const settings = {
+    POSTGRES_URL: process.env.TEST_POSTGRES_URL || 'postgres://postgres@127.0.0.1:5432/postgres',
+    PROBEWRIGHT_PROFILING_ENABLED: 'true',
+    PROBEWRIGHT_PROFILING_BLOCKED_AFTER: '200ms',
+    PROBEWRIGHT_TRACES_CODE_ORIGIN: 'true',
+  };
+  function request(n) {
+    if (n % REQUESTS_PER_STALL === REQUESTS_PER_STALL / 2) return get(`/diagnosed/${n}?block=300`);
+    return get(`/diagnosed/${n}${n % REQUESTS_PER_CONNECTION === 0 ? '?connect=1' : ''}`);
+  }
+  return withSubject({ node, env: { ...env, ...settings } }, async (subject) => {
+    const { client, collector, warnings } = subject;
+    const names = ['GET /diagnosed/:id', 'connection pool wait', 'event loop blocked'];
+    for (const name of names) collector.spansByName.set(name, 0);
+    const rss = await weigh(subject, 1_000_000 * scale, request, check);
+    const [requests, waits, stalls] = collector.spansByName.values();
+    const planted = Math.round(client.served() / REQUESTS_PER_STALL);
+    check(
+      'RSS is flat',
+      rss.late - rss.early < FLAT_RSS_BYTES,
+      `${megabytes(rss.early)}, then ${megabytes(rss.late)}`,
+    );
+    check('every request is delivered', requests === client.served(), whole(requests));
+    check('every stall is reported', stalls >= planted, `${stalls} spans for ${planted} stalls`);
+    check('pool waits are reported', waits > 0, whole(waits));
+    check('profiles are delivered', collector.profiles > 0, whole(collector.profiles));
+    check('no loss is reported', warnings().length === 0, warnings().join(' | '));
+  });
+}
+
+/** Sends the load in steps, weighs the heap after each, and stops the app. Returns the RSS. */
 async function weigh({ client, memory, stop }, requests, request, check) {
   const size = Math.ceil(requests / STEPS);
-  const heaps = [];
+  const readings = [];
   for (let step = 0; step < STEPS; step++) {
     await client.load(
       Array.from({ length: size }, (_, n) => request(step * size + n)),
       1,
     );
     await sleep(500);
-    heaps.push((await memory()).heap);
+    readings.push(await memory());
   }
   await stop();
 
-  // The least of three, as a reading may catch an export in progress.
-  const early = Math.min(...heaps.slice(WARM_UP - 1, WARM_UP + 2));
-  const late = Math.min(...heaps.slice(-3));
+  const { early, late } = earlyAndLate(readings.map(({ heap }) => heap));
   check('heap is flat', late - early < FLAT_BYTES, `${megabytes(early)}, then ${megabytes(late)}`);
+  return earlyAndLate(readings.map(({ rss }) => rss));
+}
+
+/** Takes the least of three readings, because a reading may catch an export in progress. */
+function earlyAndLate(sizes) {
+  return { early: Math.min(...sizes.slice(WARM_UP - 1, WARM_UP + 2)), late: Math.min(...sizes.slice(-3)) };
 }
 
 function endure({ node, protocol, requests, request, spansEach }, check) {

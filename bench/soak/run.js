@@ -1,11 +1,11 @@
 import { parseArgs } from 'node:util';
 import { NODE_VERSIONS, nodeBinary } from '../../scripts/node-binaries.js';
-import { failing, grpc, steady, unending, unique } from './endurance.js';
+import { diagnosed, failing, grpc, steady, unending, unique } from './endurance.js';
 import { outages } from './outages.js';
 import { scaling } from './scaling.js';
 import { killSubjects } from './subject.js';
 
-const PARTS = { steady, grpc, unique, unending, failing, outages, scaling };
+const PARTS = { steady, grpc, unique, unending, failing, diagnosed, outages, scaling };
 const USAGE = `Usage: npm run soak -- [--only ${Object.keys(PARTS)}] [--scale 0.1] [--minutes 45]`;
 
 function readOptions() {
