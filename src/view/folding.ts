@@ -6,6 +6,7 @@ import {
   getServiceName,
   getSpanLabel,
   groupBy,
+  hasCrashed,
   isStall,
   isUnfinished,
   type Row,
@@ -74,8 +75,8 @@ export function toFoldedRows<Span extends DrawnSpan>(
 }
 
 /**
- * Gives rows of the same shape the same number. A failed or unfinished span, or a stall, has a shape of its
- * own. Its ancestors therefore have their own shapes too, and none of them is folded.
+ * Gives rows of the same shape the same number. A failed, crashed or unfinished span, or a stall, has a
+ * shape of its own. Its ancestors therefore have their own shapes too, and none of them is folded.
  */
 function numberShapes<Span extends DrawnSpan>(
   rows: Row<Span>[],
@@ -85,7 +86,7 @@ function numberShapes<Span extends DrawnSpan>(
   const numbers = new Map<string, number>();
   for (const row of rows.toReversed()) {
     const { span } = row;
-    const standsOut = span.status.code === 'error' || isUnfinished(span) || isStall(span);
+    const standsOut = span.status.code === 'error' || hasCrashed(span) || isUnfinished(span) || isStall(span);
     const childShapes = new Set(children.get(row)?.map((child) => shapes.get(child)));
     const shape = standsOut ? String(shapes.size) : `${describeOperation(span)}\n${[...childShapes].sort()}`;
     if (!numbers.has(shape)) numbers.set(shape, numbers.size);

@@ -74,6 +74,11 @@ export function isUnfinished(span: DrawnSpan): boolean {
   return span.attributes['probewright.unfinished'] === true;
 }
 
+/** Whether the span carries the error that ended its process. Its request may still have succeeded. */
+export function hasCrashed(span: DrawnSpan): boolean {
+  return span.attributes['probewright.crashed'] === true;
+}
+
 /** Whether the span reports a blocked event loop. */
 export function isStall(span: Pick<DrawnSpan, 'name'>): boolean {
   return span.name === 'event loop blocked';

@@ -7,6 +7,7 @@ import {
   getServiceName,
   getSpanLabel,
   groupBy,
+  hasCrashed,
   isUnfinished,
   type Row,
   toRows,
@@ -102,6 +103,7 @@ export function drawTrace(
       drawBar(span),
       formatTime(getDuration(span)).padStart(DURATION_WIDTH),
       span.status.code === 'error' ? paint('red', formatFailure(span)) : formatHttpStatus(span),
+      hasCrashed(span) ? paint('red', 'crashed') : '',
       isUnfinished(span) ? paint('yellow', 'unfinished') : '',
     ];
     return `  ${cells.filter((cell, index) => cell !== '' || index < 2).join('  ')}`;

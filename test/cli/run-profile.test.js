@@ -22,7 +22,7 @@ async function main() {
   const redis = new Redis({ host: '127.0.0.1', port: store.address().port, enableReadyCheck: false, protocol: 2 });
   const server = require('node:http').createServer(async (request, response) => {
     if (request.url === '/hang') return;
-    if (request.url === '/crash') return void setTimeout(function pay() { throw new RangeError('no funds'); });
+    if (request.url === '/crash') (function pay() { response.end(); throw new RangeError('no funds'); })();
     if (request.url === '/users') await loadUsers(redis);
     if (request.url === '/spin') spin(400);
     if (request.url === '/sleep') await new Promise((resolve) => setTimeout(resolve, 700));

@@ -190,14 +190,20 @@ describe('findings', () => {
   });
 
   it('tell a request that crashed from one that hung after an error', () => {
-    const failedAt = (time) =>
+    const events = ['fatal', 'handled'].map((message) => {
+      return { name: 'exception', time: 4990, attributes: { 'exception.message': message } };
+    });
+    const failed = (attributes) =>
       request(5000, {
-        attributes: { 'probewright.unfinished': true },
-        status: { code: 'error' },
-        events: [{ name: 'exception', time, attributes: {} }],
+        attributes: { 'probewright.unfinished': true, ...attributes },
+        status: { code: 'error', message: 'fatal' },
+        events,
       });
-    assert.deepEqual(titles([failedAt(4990)]), ['The process crashed']);
-    assert.deepEqual(titles([failedAt(10)]), ['Still unfinished after 5.00 s']);
+    assert.deepEqual(
+      find([failed({ 'probewright.crashed': true })]).map(({ title, detail }) => [title, detail]),
+      [['The process crashed', 'fatal']],
+    );
+    assert.deepEqual(titles([failed()]), ['Still unfinished after 5.00 s']);
   });
 
   it('are grouped with their worst case, ranked after crashes by time, and printed as text', () => {
@@ -213,7 +219,10 @@ describe('findings', () => {
       inTrace('t2', [request(20), ...loop(8, () => 'SELECT 1', CODE)]),
       inTrace('t3', [request(200), stall('r', 0, 150)]),
       inTrace('t4', [
-        span('c', undefined, 'uncaught exception', 0, 0, { events: [{ name: 'exception', attributes }] }),
+        span('c', undefined, 'uncaught exception', 0, 0, {
+          attributes: { 'probewright.crashed': true },
+          events: [{ name: 'exception', attributes }],
+        }),
       ]),
     );
     assert.equal(

@@ -43,6 +43,7 @@ export function reportCrash({ error, isRejection, context, time }: UncaughtError
   if (exceptionSignal() !== 'logs' && !hasExceptionEvent(span, exception.attributes)) {
     span.addEvent('exception', attributes, time);
   }
+  if (isMainThread) span.setAttribute('probewright.crashed', true);
   noteCrashRecorded(span, error);
   // A request that the app has answered in full ends here with its own outcome.
   request?.prepareForExit();

@@ -1,6 +1,6 @@
 // Finds the incidents that the agent itself marks: crashes, unfinished requests and blocked event loops.
 import { type Folders, getCodeOwner, shortenPath } from '../paths.js';
-import { formatTime, getSpanLabel, isStall, isUnfinished } from '../span-rows.js';
+import { formatTime, getSpanLabel, hasCrashed, isStall, isUnfinished } from '../span-rows.js';
 import {
   type AnalysedSpan,
   type CodeOrigin,
@@ -12,29 +12,25 @@ import { isServerOrConsumer, type Request } from './requests.js';
 
 /** A busy server that is stopped always has requests in flight. Only an older request counts as hung. */
 const MIN_UNFINISHED_MS = 1000;
-/** A process ends within this time of the error that crashes it. An earlier error has been handled. */
-const MAX_EXIT_DELAY_MS = 1000;
 
-const CRASH_SPAN_NAMES = ['uncaught exception', 'unhandled rejection'];
 /** Matches each frame of a stack trace that has a location. */
 const STACK_FRAME = /^ +at (?:async )?(?:(.+?)(?: \[as [^\]]+\])? \()?(.+):(\d+):\d+\)?$/gm;
 
 const getRequestName = (request: Request, span: AnalysedSpan): string | undefined =>
   request.span === span && !isServerOrConsumer(span) ? undefined : request.name;
 
-const findException = (span: AnalysedSpan) => span.events.findLast((event) => event.name === 'exception');
-
-/** A crash has a span of its own, unless a span was open to carry the error. That span is then cut off. */
-function hasCrashed(span: AnalysedSpan): boolean {
-  if (CRASH_SPAN_NAMES.includes(span.name)) return true;
-  const exception = isUnfinished(span) && span.status.code === 'error' && findException(span);
-  return Boolean(exception && span.startTime + span.duration - exception.time < MAX_EXIT_DELAY_MS);
+/** A span may also have errors that the app has handled. The status of a failed span repeats the fatal one. */
+function findFatalException({ events, status }: AnalysedSpan): AnalysedSpan['attributes'] {
+  const exceptions = events.filter(({ name }) => name === 'exception').map((event) => event.attributes);
+  return (
+    exceptions.findLast((each) => each['exception.message'] === status.message) ?? exceptions.at(-1) ?? {}
+  );
 }
 
 export function findCrashes(request: Request, folders: Folders): Occurrence[] {
   return request.rows.flatMap(({ span }): Occurrence[] => {
     if (!hasCrashed(span)) return [];
-    const exception = findException(span)?.attributes ?? {};
+    const exception = findFatalException(span);
     const type = exception['exception.type'] ?? span.attributes['error.type'];
     const message = exception['exception.message'] ?? span.status.message;
     const origin = findAppFrame(String(exception['exception.stacktrace']), folders);
@@ -42,7 +38,7 @@ export function findCrashes(request: Request, folders: Folders): Occurrence[] {
       {
         kind: 'crash',
         key: `${type} ${origin ? formatOrigin(origin) : message}`,
-        title: 'thread.id' in span.resource ? 'A worker thread crashed' : 'The process crashed',
+        title: 'The process crashed',
         detail:
           [type, message]
             .filter(Boolean)

@@ -13,6 +13,7 @@ async function app({ http, EventEmitter, context, listen, send, sleep, load, inp
   const handlers = {
     throw: fail,
     reject: () => Promise.resolve().then(fail),
+    'after end': (response) => fail(response.end()),
     'late timer': (response) => answered(response, fail),
     'late rejection': (response) => answered(response, async () => fail()),
     'emitted object': () => new EventEmitter().emit('error', { password: 'canary' }),
@@ -54,11 +55,15 @@ export function crash({ isSampled = true, ...input }, options) {
 }
 
 /** Asserts that there is one log record, and that it is FATAL. Returns it with the span that it names. */
-export function crashOf({ logs, spans }) {
+export function crashOf({ logs, spans }, status = 'error') {
   const record = only(logs);
   assert.deepEqual([record.eventName, record.severity], ['exception', 21]);
   const span = only(spans, ({ spanId }) => spanId === record.spanId);
   assert.deepEqual(only(span.events).attributes, record.attributes);
-  assert.equal(span.status.code, 'error');
+  assert.equal(span.status.code, status);
+  assert.equal(
+    only(spans, ({ attributes }) => attributes['probewright.crashed']),
+    span,
+  );
   return { record, span };
 }

@@ -71,6 +71,11 @@ describe('a crash in a request', () => {
     });
   }
 
+  it('right after the response has ended marks the request, which keeps its outcome', async () => {
+    const { span } = crashOf(await crash({ how: 'after end' }), 'unset');
+    assertAttributes(span, { 'http.response.status_code': 200, 'probewright.unfinished': undefined });
+  });
+
   it('stays in the trace after detach-after, and reaches a span without a logs exporter', async () => {
     const env = { PROBEWRIGHT_TRACES_DETACH_AFTER: '1ms', OTEL_LOGS_EXPORTER: 'none' };
     const result = await crash({ how: 'late timer' }, { env });

@@ -1,4 +1,4 @@
-import { groupBy } from '../../../view/span-rows.js';
+import { groupBy, hasCrashed } from '../../../view/span-rows.js';
 import type { ReportData, Span } from '../data.js';
 
 export interface Trace {
@@ -11,7 +11,7 @@ export interface Trace {
   readonly errors: number;
 }
 
-export const hasFailed = (span: Span): boolean => span.status.code === 'error';
+export const hasFailed = (span: Span): boolean => span.status.code === 'error' || hasCrashed(span);
 
 /** Groups the report's spans into traces, keyed by trace id and ordered by start time. */
 export function readTraces({ processes }: ReportData): Map<string, Trace> {

@@ -1,6 +1,13 @@
 import { type FoldedRow, getRepeatsLabel, toFoldedRows } from '../../../view/folding.js';
 import { getCoveredTime, getInterval, type Interval, mergeIntervals } from '../../../view/intervals.js';
-import { formatTime, getServiceName, getSpanLabel, isStall, isUnfinished } from '../../../view/span-rows.js';
+import {
+  formatTime,
+  getServiceName,
+  getSpanLabel,
+  hasCrashed,
+  isStall,
+  isUnfinished,
+} from '../../../view/span-rows.js';
 import { byId, el, formatCount, getColourClass, pluralize, tag } from '../../html/page/dom.js';
 import { VirtualList } from '../../html/page/virtual-list.js';
 import type { Span } from '../data.js';
@@ -156,6 +163,7 @@ export class Waterfall {
       hasFailed(span) && el('span', 'error', '✗'),
       el('span', 'label', repeats ? getRepeatsLabel(repeats) : getSpanLabel(span)),
       repeats && el('span', 'badge', `×${formatCount(repeats.length)}`),
+      hasCrashed(span) && el('span', 'badge warning', 'crashed'),
       isUnfinished(span) && el('span', 'badge warning', 'unfinished'),
     );
     name.style.paddingLeft = `${Math.min(depth, MAX_INDENT) * INDENT_PX}px`;
