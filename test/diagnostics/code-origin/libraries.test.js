@@ -8,7 +8,18 @@ import { checkCases } from './support.js';
 const url = (kind) => JSON.stringify(serverOf(kind).url);
 
 describe('traces.code-origin gives the calling line, however the result is used', () => {
-  it('for fetch and http', () => checkCases(httpCases));
+  it('for fetch, http and axios', () => {
+    const cases = {
+      ...httpCases,
+      imports: { ...httpCases.imports, axios: 'axios' },
+      calls: {
+        ...httpCases.calls,
+        axios: 'axios.get(url, { proxy: false })',
+        'axios fetch': "axios.create({ adapter: 'fetch' })(url)",
+      },
+    };
+    return checkCases(cases, withLibraries('axios'));
+  });
 
   describe('with PostgreSQL', () => {
     needsServers('postgres');
@@ -17,6 +28,44 @@ describe('traces.code-origin gives the calling line, however the result is used'
       it(`for pg, knex and Drizzle, in ${format}`, () =>
         checkCases(sqlCases, withLibraries('pg', 'knex', 'drizzle-orm'), format));
     }
+
+    it('for TypeORM and Sequelize', () => {
+      const cases = {
+        imports: {
+          pg: 'pg',
+          '{ DataSource, EntitySchema }': 'typeorm',
+          '{ DataTypes, Sequelize }': 'sequelize',
+        },
+        setUp: `const columns = { id: { type: Number, primary: true, generated: true }, n: { type: Number } };
+          const User = new EntitySchema({ name: 'User', tableName: '${throwawayName()}', columns });
+          const source = await new DataSource({
+            type: 'postgres', driver: pg, url: ${url('postgres')}, poolSize: 1, entities: [User], synchronize: true,
+          }).initialize();
+          const users = source.getRepository(User);
+          const db = new Sequelize(${url('postgres')}, { dialectModule: pg, logging: false, pool: { max: 1 } });
+          const Post = await db.define('${throwawayName()}', { n: DataTypes.INTEGER }).sync();`,
+        calls: {
+          'typeorm find': 'users.find()',
+          'typeorm findOneBy': 'users.findOneBy({ id: 1 })',
+          'typeorm findAndCount': 'users.findAndCount({ take: 1 })',
+          'typeorm save': 'users.save({ n: 1 })',
+          'typeorm update': 'users.update(1, { n: 2 })',
+          'typeorm builder': 'users.createQueryBuilder().getMany()',
+          'typeorm raw': "source.query('select 1')",
+          'typeorm transaction': 'source.transaction((manager) => manager.count(User))',
+          'sequelize findAll': 'Post.findAll()',
+          'sequelize findByPk': 'Post.findByPk(1)',
+          'sequelize findAndCountAll': 'Post.findAndCountAll()',
+          'sequelize create': 'Post.create({ n: 1 })',
+          'sequelize update': 'Post.update({ n: 2 }, { where: { id: 1 } })',
+          'sequelize raw': "db.query('select 1')",
+          'sequelize transaction': 'db.transaction((transaction) => Post.count({ transaction }))',
+        },
+        tearDown: `await Promise.all([source.query('drop table ' + users.metadata.tableName), Post.drop()]);
+          await Promise.all([source.destroy(), db.close()]);`,
+      };
+      return checkCases(cases, withLibraries('pg', 'typeorm', 'sequelize'), 'cjs');
+    });
 
     it('for Prisma', () => {
       const schema = throwawayName();
