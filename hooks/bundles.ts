@@ -2,7 +2,7 @@
 // bundler has inlined. Probewright's bundler plugin therefore adds code to the bundle that reports each such
 // module to `BundledModules`. That class forwards the reports to a `Sink`, which passes them to the probes.
 import { existsSync, realpathSync } from 'node:fs';
-import { createRequire } from 'node:module';
+import { createRequire, isBuiltin } from 'node:module';
 import { join, resolve } from 'node:path';
 import { isModuleNamespaceObject } from 'node:util/types';
 import { reportLoadedCommonJs } from './commonjs.js';
@@ -116,12 +116,13 @@ export class BundledModules {
 
   /**
    * Reports the Node built-ins that the bundle imports. Without the ESM hooks nothing sees an `import` of a
-   * built-in, so each one that a probe targets is loaded again with `require`, which is hooked.
+   * built-in, so each one that a probe targets is loaded again with `require`, which is hooked. The
+   * bundle may name a built-in that this version of Node lacks, in an optional `import()`.
    */
   builtIns(names: readonly string[]): void {
     if (this.#hasEsmHooks()) return;
     this.#sink.safely(() => {
-      for (const name of names) {
+      for (const name of names.filter(isBuiltin)) {
         if (this.#sink.watches.some((watch) => watch.package === name)) require(name);
       }
       reportLoadedCommonJs(this.#sink);

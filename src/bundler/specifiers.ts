@@ -5,6 +5,8 @@ import { isBuiltin } from 'node:module';
  * specifier.
  */
 const SPECIFIER = /\b(from|import\s*\(?|require\s*\()\s*["'`]([^"'`\s./#][^"'`\s]*)["'`]/g;
+/** Matches the start of a line that is a comment, or that continues a block comment. */
+const COMMENT_LINE = /^\s*(?:\/\/|\/\*|\* )/;
 
 export interface Specifiers {
   /**
@@ -25,12 +27,21 @@ export const getPackageName = (specifier: string): string =>
 export function findSpecifiers(source: string): Specifiers {
   const packages = new Map<string, string>();
   const builtIns = new Set<string>();
-  for (const [, keyword = '', specifier = ''] of source.matchAll(SPECIFIER)) {
+  for (const { 1: keyword = '', 2: specifier = '', index } of source.matchAll(SPECIFIER)) {
     if (!isBuiltin(specifier) && !specifier.startsWith('node:')) {
       packages.set(getPackageName(specifier), specifier);
-    } else if (!keyword.startsWith('require')) {
+    } else if (!keyword.startsWith('require') && !isInCommentLine(source, index)) {
       builtIns.add(specifier.replace(/^(node:)?/, 'node:'));
     }
   }
   return { packages, builtIns: [...builtIns] };
+}
+
+/**
+ * Whether a position is in a comment that fills its line. JSDoc names types with `import('node:sqlite')`.
+ * The bundle loads every built-in that it is said to import, and an experimental built-in prints a warning.
+ */
+function isInCommentLine(source: string, index: number): boolean {
+  const lineStart = source.slice(source.lastIndexOf('\n', index) + 1, index);
+  return COMMENT_LINE.test(lineStart) && !lineStart.includes('*/');
 }

@@ -1,5 +1,5 @@
 import assert from 'node:assert/strict';
-import { createRequire } from 'node:module';
+import { createRequire, isBuiltin } from 'node:module';
 import { join } from 'node:path';
 import { runApp } from 'probewright/testing';
 import { runsHere } from '../support/libraries.js';
@@ -81,6 +81,17 @@ describe('probes in a bundle', function () {
       ids.filter((id) => !attached.includes(id)),
       [],
     );
+  });
+
+  it('print nothing about `node:sqlite` in an app that does not use it', async () => {
+    // undici names the module in JSDoc types. Node 20 lacks the module, and Node 22 warns when it loads.
+    const folder = project({
+      ...withLibraries('undici'),
+      'app.mjs': `import 'undici';\n${isBuiltin('node:sqlite') ? '' : "import('node:sqlite').catch(() => {});"}`,
+    });
+    await build(folder, { entries: ['app.mjs'], format: 'cjs' });
+    const { code, stderr } = await runApp(join(folder, 'out/app.cjs'), { cwd: folder, traced: false });
+    assert.deepEqual([code, stderr], [0, '']);
   });
 
   it('bring those that they require, without the libraries of those', async function () {
