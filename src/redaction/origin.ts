@@ -2,9 +2,10 @@
 // needs the origin because a library's error messages may quote user data and are redacted, whereas messages
 // that the app wrote are exported.
 import { realpathSync } from 'node:fs';
-import { basename, dirname, isAbsolute, sep } from 'node:path';
+import { isAbsolute, sep } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { findPackage } from '../../hooks/packages.js';
+import { isAgentFile } from '../base/agent-files.js';
 import { hasPackage } from './rules.js';
 import { redaction } from './state.js';
 
@@ -99,17 +100,6 @@ function parseFrameFile(frame: string): string | undefined {
     // The `file:` URL is not a valid path on this platform.
     return undefined;
   }
-}
-
-/**
- * Whether a file is part of Probewright. When Probewright runs as a package, this module is in `dist/chunks`,
- * and every file under `dist` counts. When the `probewright export` command has copied it into the app, every
- * file in this module's own folder counts.
- */
-function isAgentFile(file: string): boolean {
-  if (typeof __dirname !== 'string') return false;
-  const agentFolder = basename(__dirname) === 'chunks' ? dirname(__dirname) : __dirname;
-  return file.startsWith(agentFolder + sep);
 }
 
 function findFileOwner(file: string): string | undefined {
