@@ -1,7 +1,9 @@
 import assert from 'node:assert/strict';
 import { only } from './spans.js';
 
-export const databaseSpans = ({ spans }) => spans.filter((span) => 'db.system.name' in span.attributes);
+/** Returns the spans of calls to a database. A pool wait has `db.system.name` too, but is not a client span. */
+export const databaseSpans = ({ spans }) =>
+  spans.filter(({ kind, attributes }) => kind === 'client' && 'db.system.name' in attributes);
 
 /** Returns the database spans that are children of the span with this name, ordered by start time. */
 export function queriesUnder(result, name) {

@@ -3,7 +3,6 @@ import { assertNotExported, databaseSpans, textsUnder } from '../../support/data
 import { hasVersion, runsHere } from '../../support/libraries.js';
 import { FORMATS, run, runAndCompare } from '../../support/run.js';
 import { assertAttributes, names, only } from '../../support/spans.js';
-import { withoutWaits } from '../pools/support.js';
 import { appOf, assertFailed, needsMongo, under } from './support.js';
 
 async function shop({ mongodb: { MongoClient }, trace, inSpan, closedPort, input }) {
@@ -118,7 +117,7 @@ describe('mongodb', () => {
       it('measures each, without its text', () => {
         const { points } = only(result.metrics, 'db.client.operation.duration');
         const total = points.reduce((sum, { count }) => sum + count, 0);
-        assert.equal(total, databaseSpans(withoutWaits(result)).length);
+        assert.equal(total, databaseSpans(result).length);
         assert.ok(points.every(({ attributes }) => !('db.query.text' in attributes)));
       });
 

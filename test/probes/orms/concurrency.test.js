@@ -4,7 +4,7 @@ import { withLibraries } from '../../support/project.js';
 import { run } from '../../support/run.js';
 import { needsServers, serverOf } from '../../support/servers.js';
 import { only } from '../../support/spans.js';
-import { WAIT, withoutWaits } from '../pools/support.js';
+import { WAIT } from '../pools/support.js';
 
 // Ten times the size of the pools, so that most requests wait for a connection that another request opened.
 const REQUESTS = 20;
@@ -66,7 +66,7 @@ for (const format of ['esm', 'cjs']) {
     let result;
     const queriesOf = (path) => {
       const { spanId } = only(result.spans, ({ attributes }) => attributes['url.path'] === path);
-      return databaseSpans(withoutWaits(result)).filter((span) => span.parentSpanId === spanId);
+      return databaseSpans(result).filter((span) => span.parentSpanId === spanId);
     };
     before(async () => {
       result = await run(service, {

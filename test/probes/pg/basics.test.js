@@ -4,7 +4,6 @@ import { FORMATS } from '../../support/run.js';
 import { needsServers } from '../../support/servers.js';
 import { only } from '../../support/spans.js';
 import { compareWithOneUntracedRun } from '../compare.js';
-import { withoutWaits } from '../pools/support.js';
 import { server, withPg } from './support.js';
 
 async function shop({ pg, Cursor, QueryStream, trace, inSpan, once, input }) {
@@ -97,7 +96,7 @@ for (const format of FORMATS) {
     before(async () => {
       const imports = { Cursor: 'pg-cursor', QueryStream: 'pg-query-stream' };
       // Newer versions deprecate a query that waits behind another, as the pool's listener makes one do.
-      result = withoutWaits(await runShop(withPg({ format, imports, nodeArgs: ['--no-deprecation'] })));
+      result = await runShop(withPg({ format, imports, nodeArgs: ['--no-deprecation'] }));
     });
     const parentOf = (name) =>
       result.spans.find((span) => span.spanId === only(result.spans, name).parentSpanId)?.name;

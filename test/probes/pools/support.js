@@ -16,7 +16,7 @@ export function pointsOf({ metrics }, name, poolName) {
   return points.filter(({ attributes }) => attributes[POOL_NAME] === poolName);
 }
 
-/** Removes the spans of pool waits from the result of a run, for tests that count the spans of queries. */
+/** Removes the spans of pool waits from the result of a run, for tests that compare whole trees of spans. */
 export const withoutWaits = (result) => ({
   ...result,
   spans: result.spans.filter(({ name }) => name !== WAIT),

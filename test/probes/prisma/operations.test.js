@@ -65,9 +65,7 @@ const under = ({ spans }, { spanId }) =>
 /** What lies under a span of the app's, with each statement as its first word. */
 function treeUnder(result, name) {
   const describe = (span) =>
-    'db.system.name' in span.attributes
-      ? span.name.split(' ')[0]
-      : { [span.name]: under(result, span).map(describe) };
+    span.kind === 'client' ? span.name.split(' ')[0] : { [span.name]: under(result, span).map(describe) };
   return under(result, only(result.spans, name)).map(describe);
 }
 
@@ -124,11 +122,10 @@ describe('Prisma', () => {
         assert.deepEqual(treeUnder(result, 'commit'), [
           { 'prisma $transaction': ['BEGIN', { 'prisma Post.create': ['INSERT'] }, 'COMMIT'] },
         ]);
-        // The tree shows the first word of `connection pool wait`.
         assert.deepEqual(treeUnder(result, 'rollback'), [
           {
             'prisma $transaction': [
-              'connection',
+              { 'connection pool wait': [] },
               'BEGIN',
               { 'prisma Post.deleteMany': ['DELETE'] },
               'ROLLBACK',

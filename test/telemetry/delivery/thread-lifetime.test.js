@@ -255,6 +255,7 @@ describe('the export thread', () => {
     }
 
     async function exhausting({ app, load, sleep, input: { thread, isReleased } }) {
+      // This span starts the thread, and is exported at exit as unfinished.
       if (thread !== 'not started') app.start('open');
       if (thread === 'running') {
         // A log record leaves no open connection that spans could use.
@@ -273,7 +274,10 @@ describe('the export thread', () => {
     for (const thread of ['not started', 'starting', 'running']) {
       it(`delivers once some are free again, if the thread was ${thread}`, async () => {
         const { stderr, spans } = await runLimited(exhausting, { thread, isReleased: true });
-        assert.deepEqual([stderr, names(spans)], ['', ['work']]);
+        assert.deepEqual(
+          [stderr, names(spans)],
+          ['', thread === 'not started' ? ['work'] : ['work', 'open']],
+        );
       });
     }
 
@@ -281,7 +285,10 @@ describe('the export thread', () => {
       it(`names that as the cause at exit, if the thread was ${thread}`, async () => {
         const result = await runLimited(exhausting, { thread, isReleased: false });
         assert.equal(result.code, 0);
-        assert.match(only(warnings(result)), /^1 span .*run out of file descriptors.*ulimit -n$/);
+        const [, lost] = /^(\d) spans? .*run out of file descriptors.*ulimit -n$/.exec(
+          only(warnings(result)),
+        );
+        assert.equal(lost, thread === 'not started' ? '1' : '2');
       });
     }
   });
