@@ -5,14 +5,15 @@ import { lineage, runFiles } from './support.js';
 const CHARGE = '//otel:span\nfunction charge(amount) { return amount * 2; }\n';
 
 describe('a traced function', () => {
-  it('still runs if its span cannot be started, and later calls are traced', async () => {
+  it('still runs if its span cannot be made active, and later calls are traced', async () => {
     const result = await runFiles({
       'app.cjs': `const { context, ROOT_CONTEXT } = require('@opentelemetry/api');
         ${CHARGE}
         const broken = Object.create(ROOT_CONTEXT, { setValue: { value() { throw new Error('broken'); } } });
         console.log(context.with(broken, () => charge(1)), charge(2));`,
     });
-    assert.deepEqual([result.code, result.stdout, lineage(result)], [0, '2 4\n', ['charge']]);
+    assert.deepEqual([result.code, result.stdout, lineage(result)], [0, '2 4\n', ['charge', 'charge']]);
+    assert.ok(result.spans.every(({ attributes }) => !attributes['probewright.unfinished']));
     assert.deepEqual(warnings(result), [
       'a call of charge could not be traced: broken; the app is unaffected',
     ]);

@@ -159,7 +159,13 @@ export class Operation {
     const { parent = context.active(), startTime = performance.now(), metricAttributes = {} } = options;
     this.span = options.span ?? startSpan(instruments.tracer, options, parent, startTime);
     this.parent = parent;
-    this.context = trace.setSpan(parent, this.span);
+    try {
+      this.context = trace.setSpan(parent, this.span);
+    } catch (error) {
+      // The caller gets no operation to end, and an open span would be exported at exit as unfinished work.
+      if (!options.span) this.span.end(startTime);
+      throw error;
+    }
     this.#instruments = instruments;
     this.#record = new OperationRecord(instruments, this.span, metricAttributes, startTime);
     if (options.span) this.#record.isLibrarySpan = true;
