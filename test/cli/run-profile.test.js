@@ -3,12 +3,13 @@ import { installed, project } from '../support/project.js';
 import { startRun } from './run-support.js';
 import { probewright } from './support.js';
 
-// The Redis server is a stub that answers OK to every command.
+// The Redis server is a stub that answers OK to every command. `spin` counts CPU time, because the agent
+// reports no stall for a thread that has mostly waited for a loaded machine.
 const APP = `const { once } = require('node:events');
 const Redis = require('ioredis');
 
 function spin(ms) {
-  for (const end = Date.now() + ms; Date.now() < end; ) for (let n = 0; n < 1e5; n++);
+  for (const start = process.cpuUsage(); process.cpuUsage(start).user < ms * 1000; ) for (let n = 0; n < 1e5; n++);
 }
 async function loadUsers(redis) {
   for (let id = 0; id < 8; id++) await redis.get('user:' + id);

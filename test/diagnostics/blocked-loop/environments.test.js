@@ -1,6 +1,7 @@
 import assert from 'node:assert/strict';
 import { withHttpCollector } from '../../support/collectors.js';
 import { attempt, run, warnings } from '../../support/run.js';
+import { WORK } from '../profiler/support.js';
 import { stallsDuring, stallsIn, stallsOf, withTools } from './support.js';
 
 describe('profiling.blocked-after', function () {
@@ -20,7 +21,7 @@ describe('profiling.blocked-after', function () {
         second.stdin.end('\n');
         for (let last = Date.now(), now = last; now - last < 1000; now = Date.now()) last = now;
       });
-      await tools.scenario('blocked', () => tools.wait(200));
+      await tools.scenario('blocked', () => tools.block(200));
     }
     const env = { PROBEWRIGHT_PROFILING_BLOCKED_AFTER: '90ms' };
     const result = await run(app, withTools({ env, imports: { childProcess: 'node:child_process' } }));
@@ -46,7 +47,7 @@ describe('profiling.blocked-after', function () {
       const exited = once(worker, 'exit');
       await tools.scenario('paused', () => new Function('debugger')());
       await exited;
-      await tools.scenario('waiting', () => tools.wait(200));
+      await tools.scenario('waiting', () => tools.block(200));
       await tools.scenario('native', () => void childProcess.execSync('sleep 0.2'));
     }
     const imports = { threads: 'node:worker_threads', childProcess: 'node:child_process' };
@@ -91,7 +92,7 @@ describe('profiling.blocked-after', function () {
     ));
 
   it('follows live changes, raises a tiny threshold, and limits its rate', async () => {
-    async function app({ tools }) {
+    async function app({ tools, work }) {
       const set = async (value) => {
         globalThis.update({ profiling: { 'blocked-after': value } });
         await tools.turn();
@@ -99,13 +100,17 @@ describe('profiling.blocked-after', function () {
       await tools.scenario('off', () => tools.wait(100));
       await set('1ms');
       await tools.watched();
-      await tools.scenario('on', () => tools.wait(200));
+      await tools.scenario('on', () => tools.block(200));
       await set('1m');
       await tools.scenario('raised', () => tools.wait(100));
       await set(0);
       await tools.scenario('off again', () => tools.wait(100));
       await set('20ms');
-      for (let i = 0; i < 30; i++) await tools.scenario('repeated', () => tools.burn(30));
+      // The limit allows one more span every 3 s. `work.burn` counts the CPU time of this thread alone.
+      const startedAt = Date.now();
+      for (let i = 0; i < 30 + (Date.now() - startedAt) / 3000; i++) {
+        await tools.scenario('repeated', () => work.burn('repeats', 30));
+      }
     }
     const provider = `export const configProvider = {
       initial: async () => ({}),
@@ -114,7 +119,7 @@ describe('profiling.blocked-after', function () {
     const files = { 'otel.instrumentation.mjs': provider };
     const result = await attempt(
       app,
-      withTools({ files, env: { PROBEWRIGHT_PROFILING_BLOCKED_AFTER: undefined } }),
+      withTools({ files, imports: { work: WORK }, env: { PROBEWRIGHT_PROFILING_BLOCKED_AFTER: undefined } }),
     );
     assert.deepEqual(
       ['off', 'on', 'raised', 'off again'].map((name) => stallsIn(result, name).length),
@@ -135,7 +140,7 @@ describe('profiling.blocked-after', function () {
     async function app({ tools, threads, once }) {
       await tools.watched();
       await once(new threads.Worker('./worker.cjs'), 'exit');
-      tools.wait(200);
+      tools.block(200);
       throw new Error('planted');
     }
     const files = {
@@ -180,7 +185,7 @@ describe('profiling.blocked-after', function () {
       await tools.watched();
       await globalThis.firstWorker.terminate();
       await tools.watched();
-      await tools.scenario('blocked', () => tools.wait(200));
+      await tools.scenario('blocked', () => tools.block(200));
     }
     const spy = `require('node:diagnostics_channel').subscribe('worker_threads', ({ worker }) => {
       globalThis.firstWorker ??= worker;

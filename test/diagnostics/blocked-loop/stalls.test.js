@@ -3,7 +3,7 @@ import { FORMATS, run } from '../../support/run.js';
 import { stallsDuring, stallsIn, stallsOf, withTools } from './support.js';
 
 async function app({ tools, http, fs, vm, crypto, childProcess, listen, send }) {
-  const { burn, wait, scenario, tracer } = tools;
+  const { block, burn, wait, scenario, tracer } = tools;
   const seen = { workers: 0 };
   process.on('worker', () => seen.workers++);
   await tools.watched();
@@ -35,7 +35,7 @@ async function app({ tools, http, fs, vm, crypto, childProcess, listen, send }) 
     burn(150);
   });
   await scenario('wait', function waits() {
-    wait(200);
+    block(200);
   });
   await scenario('execSync', () =>
     beforeInnocent(async function executes(gate) {
@@ -95,7 +95,7 @@ async function app({ tools, http, fs, vm, crypto, childProcess, listen, send }) 
         });
       }),
   );
-  const inOneTurn = (name, count, ms) =>
+  const inOneTurn = (name, count, work, ms) =>
     Promise.all(
       Array.from(
         { length: count },
@@ -103,15 +103,15 @@ async function app({ tools, http, fs, vm, crypto, childProcess, listen, send }) 
           new Promise((resolve) => {
             setImmediate(() =>
               tracer.startActiveSpan(`${name} ${index}`, { root: true }, function shared(span) {
-                wait(ms);
+                work(ms);
                 resolve(span.end());
               }),
             );
           }),
       ),
     );
-  await scenario('many', () => inOneTurn('short', 100, 4));
-  await scenario('two', () => inOneTurn('long', 2, 300));
+  await scenario('many', () => inOneTurn('short', 100, wait, 4));
+  await scenario('two', () => inOneTurn('long', 2, block, 300));
   await scenario('timeout', () => {
     seen.timeouts = 0;
     for (let i = 0; i < 20; i++) {
@@ -124,7 +124,7 @@ async function app({ tools, http, fs, vm, crypto, childProcess, listen, send }) 
   });
 
   const server = http.createServer(function handles(_, response) {
-    wait(200);
+    block(200);
     response.end();
   });
   await send(await listen(server), 'GET /unsampled?token=secret', {
@@ -137,13 +137,13 @@ async function app({ tools, http, fs, vm, crypto, childProcess, listen, send }) 
     Error.prepareStackTrace = () => 'none';
     globalThis.setTimeout = globalThis.setInterval = Date.now = performance.now = process.uptime = () => 0;
     /(x)/.test('x');
-    wait(200);
+    block(200);
     seen.lastMatch = RegExp.$1;
   });
   console.log('returned', JSON.stringify(seen));
   tracer.startActiveSpan('exit', function exits(span) {
     span.end();
-    wait(200);
+    block(200);
     process.exit();
   });
 }
@@ -250,7 +250,7 @@ describe('loading the app', () => {
     it(`is not a stall, but what blocks later is: ${format}`, async () => {
       async function app({ tools }) {
         await tools.watched();
-        await tools.scenario('later', () => tools.wait(200));
+        await tools.scenario('later', () => tools.block(200));
       }
       const files = { 'slow.cjs': 'require("tools.cjs").wait(1500);' };
       const result = await run(app, withTools({ format, files, imports: { slow: './slow.cjs' } }));

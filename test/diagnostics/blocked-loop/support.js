@@ -4,7 +4,8 @@ export const ENV = { PROBEWRIGHT_PROFILING_BLOCKED_AFTER: `${THRESHOLD_MS}ms` };
 
 // `burn` counts CPU time, so that a loaded machine lengthens a stall and cannot shorten it. `watched` waits
 // until the watchdog has interrupted this thread, which a slow machine delays. It recognizes the interrupt by
-// the call of `context.active`.
+// the call of `context.active`. `block` waits until the watchdog has seen enough of the stall, because the time
+// for which a loaded machine holds up the watchdog counts as a suspension.
 const TOOLS = `const { trace } = require('@opentelemetry/api');
 const cell = new Int32Array(new SharedArrayBuffer(4));
 const turn = () => new Promise((resolve) => realSetTimeout(resolve, 25));
@@ -14,6 +15,15 @@ exports.burn = (ms) => { for (const end = cpuMs() + ms; cpuMs() < end; ); };
 exports.wait = (ms) => void Atomics.wait(cell, 0, 0, ms);
 exports.turn = turn;
 exports.tracer = trace.getTracer('test');
+exports.block = (ms) => {
+  const manager = globalThis[Symbol.for('probewright.registry')].context;
+  const { active } = manager;
+  let interrupts = 0;
+  manager.active = () => ++interrupts && active.call(manager);
+  exports.wait(ms);
+  while (interrupts < 12) exports.wait(50);
+  delete manager.active;
+};
 exports.watched = async () => {
   const manager = globalThis[Symbol.for('probewright.registry')].context;
   let isWatched = false;

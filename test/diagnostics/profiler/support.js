@@ -1,13 +1,13 @@
 import { fileURLToPath } from 'node:url';
 
 export const ROOT_NAME = 'probewright.root_span.name';
+export const WORK = fileURLToPath(new URL('./work.cjs', import.meta.url));
 
 /** Adds what every profiled test app needs to the options of `run`. The app gets `api` and `work`. */
 export function profiled(options = {}) {
-  const work = fileURLToPath(new URL('./work.cjs', import.meta.url));
   return {
     ...options,
-    imports: { api: '@opentelemetry/api', work, ...options.imports },
+    imports: { api: '@opentelemetry/api', work: WORK, ...options.imports },
     env: { PROBEWRIGHT_PROFILING_ENABLED: 'true', ...options.env },
   };
 }

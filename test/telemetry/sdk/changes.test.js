@@ -27,6 +27,10 @@ describe('what reaches into the SDK', () => {
         read('src/telemetry', file),
       ),
     );
-    assert.deepEqual(naming.sort(), ['sdk/metrics/export-now.ts', 'sdk/stubs/exporter-prometheus.ts']);
+    assert.deepEqual(naming.sort(), [
+      'sdk/metrics/export-now.ts',
+      'sdk/stubs/exporter-prometheus.ts',
+      'sdk/tracer-settings.ts',
+    ]);
   });
 });
