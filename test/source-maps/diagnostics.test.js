@@ -18,7 +18,7 @@ interface Order {
 }
 //otel:span
 function computeTotals(order: Order) {
-  return burn(300) + order.id;
+  return burn(150) + order.id;
 }
 function askSupplier() {
   call();
@@ -33,7 +33,7 @@ process.once('SIGUSR2', () => {
   steps[1]({ id: 1 });
   steps[2]({ id: 1 });
 });
-const stalls = setInterval(steps[0], 100, { id: 1 });
+const stalls = setInterval(steps[0], 300, { id: 1 });
 `;
 const LIBRARY = `const { trace } = require('@opentelemetry/api');
 exports.call = () => trace.getTracer('library').startSpan('call', { kind: 2 }).end();
@@ -49,7 +49,7 @@ const FILES = {
   'src/checkout.ts': SOURCE,
   'main.js': "require('./src/checkout.ts');",
   'node_modules/library/index.js': LIBRARY,
-  '.otel.yml': 'traces: { code-origin: true }\nprofiling: { enabled: true, blocked-after: 100ms }',
+  '.otel.yml': 'traces: { code-origin: true }\nprofiling: { enabled: true, blocked-after: 50ms }',
 };
 const isStall = ({ name, attributes }) => name === 'event loop blocked' && 'code.stacktrace' in attributes;
 const isBurning = (span) => isStall(span) && span.attributes['probewright.parent.name'] !== undefined;

@@ -7,7 +7,6 @@ async function app({ tools, http, fs, vm, crypto, childProcess, listen, send }) 
   const seen = { workers: 0 };
   process.on('worker', () => seen.workers++);
   await tools.watched();
-  seen.workersAtStart = seen.workers;
   /** Repeats `work` with a larger size until one call blocks for long enough, and returns that call's name. */
   async function grow(name, size, next, prepare) {
     for (let round = 0, ms = 0; ms < 150; round++, size = next(size)) {
@@ -237,11 +236,9 @@ describe('a blocked event loop', function () {
   });
 
   it("leaves vm's timeouts, RegExp.$1 and the worker event alone", () => {
-    const { timeouts, lastMatch, workersAtStart } = result.value;
-    assert.deepEqual(
-      { timeouts, lastMatch, workersAtStart },
-      { timeouts: 20, lastMatch: 'x', workersAtStart: 0 },
-    );
+    const { timeouts, lastMatch, workers } = result.value;
+    // The app is shown the export thread, but not the watchdog.
+    assert.deepEqual({ timeouts, lastMatch, workers }, { timeouts: 20, lastMatch: 'x', workers: 1 });
   });
 });
 
