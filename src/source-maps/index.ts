@@ -25,6 +25,10 @@ export function toOriginalLocation(location: CodeLocation): CodeLocation {
     const map = loadMap(location.file);
     const [line, column] = [location.line - 1, location.column - 1];
     const segment = map?.mappings.find(line, column);
+    // A profile locates a module's top-level code at its first character, which tsc does not map.
+    if (!segment && line === 0 && column === 0 && map?.paths.length === 1) {
+      return { ...location, file: map.paths[0] as string };
+    }
     if (!map || !segment) return location;
     return {
       file: map.paths[segment.source] as string,

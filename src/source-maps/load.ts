@@ -1,6 +1,6 @@
 // Finds the source map of the code that is running for a file, and caches it in decoded form.
 import Module from 'node:module';
-import { isAbsolute } from 'node:path';
+import { isAbsolute, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { inlineMaps } from '../../hooks/inline-maps.js';
 import { describeError, warn } from '../base/diag.js';
@@ -25,6 +25,10 @@ const MAX_CACHED_BYTES = 64 * 2 ** 20;
 const HEAP_PER_MAP_BYTE = 4;
 /** Matches the prefix that webpack gives a source's path, such as `webpack://shop/./`. */
 const WEBPACK_PREFIX = /^webpack:\/\/(?:@[^/]+\/)?[^/]*\/(?:\.\/)?/;
+/** Matches the innermost package folder in a path. A folder such as `.cache` may hold the app's own code. */
+const PACKAGE_FOLDER = /^.*[\\/]node_modules[\\/](?:@[^\\/]+[\\/])?[^.\\/][^\\/]*[\\/]/;
+/** Matches the start of a source that leads out of a folder: a URL's scheme, a drive, slashes and `../`. */
+const PATH_ROOT = /^(?:[a-z][\w+.-]*:|\.{0,2}[\\/])+/i;
 const NEEDS_COMPILING = /\.([cm]?ts|[jt]sx)$/;
 
 export interface LoadedMap {
@@ -127,7 +131,7 @@ function readCodeWithMap(path: string): string | undefined {
 
 function decode(json: SourceMapJson, path: string, code: string | undefined, isInMemory: boolean): LoadedMap {
   const mappings = new Mappings(json);
-  const paths = mappings.sources.map((source) => withoutWebpackPrefix(resolveSource(source ?? '', path)));
+  const paths = mappings.sources.map((source) => locateSource(source ?? '', path));
   const hasNames = code !== undefined && (json.sections !== undefined || Boolean(json.names?.length));
   const names = hasNames ? new FunctionNames(code, mappings) : undefined;
   return {
@@ -137,6 +141,18 @@ function decode(json: SourceMapJson, path: string, code: string | undefined, isI
     isInMemory,
     byteLength: mappings.byteLength + (hasNames ? code.length : 0),
   };
+}
+
+/**
+ * Returns the path of a source of the compiled file at `path`. The sources of an installed package are kept
+ * within its folder, so that they are not taken for the app's files. A package's maps describe the folders in
+ * which it was built: TypeORM's, for example, would lead to the app's own `src` folder.
+ */
+function locateSource(source: string, path: string): string {
+  const located = withoutWebpackPrefix(resolveSource(source, path));
+  const [packageFolder] = PACKAGE_FOLDER.exec(path) ?? [];
+  if (packageFolder === undefined || located.startsWith(packageFolder)) return located;
+  return join(packageFolder, withoutWebpackPrefix(source).replace(PATH_ROOT, ''));
 }
 
 export const withoutWebpackPrefix = (source: string): string => source.replace(WEBPACK_PREFIX, '');

@@ -69,6 +69,10 @@ export function getProcessKey({ resource }: Pick<DrawnSpan, 'resource'>): string
   return [resource['service.name'], resource['host.name'], resource['process.pid']].join(' ');
 }
 
+export function getThreadKey(span: DrawnSpan): string {
+  return `${getProcessKey(span)} ${span.resource['thread.id']}`;
+}
+
 /** Whether the span was still open when it was exported, as happens when its process ends. */
 export function isUnfinished(span: DrawnSpan): boolean {
   return span.attributes['probewright.unfinished'] === true;
@@ -82,6 +86,10 @@ export function hasCrashed(span: DrawnSpan): boolean {
 /** Whether the span reports a blocked event loop. */
 export function isStall(span: Pick<DrawnSpan, 'name'>): boolean {
   return span.name === 'event loop blocked';
+}
+
+export function isPoolWait(span: Pick<DrawnSpan, 'name'>): boolean {
+  return span.name === 'connection pool wait';
 }
 
 /** Returns the item with the highest score, or the first of several such items. */

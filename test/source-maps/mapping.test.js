@@ -35,6 +35,16 @@ const withMap = (url, code = compiled.code) => `${code}//# ${'source'}MappingURL
 const columnOf = (text) => compiled.code.indexOf(text) + 1;
 const at = (file, column, functionName = '', line = 1) => ({ file, line, column, functionName });
 
+/** A folder in `node_modules`, the source that its map names, and the path to report for that source. */
+const PACKAGE_SOURCES = [
+  ['inside', '../src/a.ts', 'node_modules/inside/src/a.ts'],
+  ['above', '../../../src/a.ts', 'node_modules/above/src/a.ts'],
+  ['@scope/beside', '../../src/a.ts', 'node_modules/@scope/beside/src/a.ts'],
+  ['absolute', 'file:///build/a.ts', 'node_modules/absolute/build/a.ts'],
+  ['bundled', 'webpack://bundled/./src/a.ts', 'node_modules/bundled/src/a.ts'],
+  ['.cache', '../../../src/a.ts', 'src/a.ts'],
+];
+
 describe('source maps on disk', () => {
   const stderr = captureStderr();
   let folder;
@@ -52,6 +62,12 @@ describe('source maps on disk', () => {
           { offset: { line: 1, column: 2 }, map: { ...map, sources: ['webpack://shop/./src/b.ts'] } },
         ],
       },
+      ...Object.fromEntries(
+        PACKAGE_SOURCES.flatMap(([name, source]) => [
+          [`node_modules/${name}/lib/a.js`, withMap('a.map')],
+          [`node_modules/${name}/lib/a.map`, { ...map, sources: [source] }],
+        ]),
+      ),
       'dist/missing.js': withMap('missing.map'),
       'dist/malformed.js': withMap('malformed.map'),
       'dist/malformed.map': { ...map, mappings: '!' },
@@ -61,6 +77,19 @@ describe('source maps on disk', () => {
     });
     truncateSync(dist('large.map'), 65 * 2 ** 20);
     execFileSync('mkfifo', [dist('pipe')]);
+  });
+
+  it("keep the sources of an installed package out of the app's folders", () => {
+    for (const [name, , expected] of PACKAGE_SOURCES) {
+      const { file } = toOriginalLocation(
+        at(join(folder, 'node_modules', name, 'lib/a.js'), columnOf('METHOD')),
+      );
+      assert.equal(file, join(folder, expected));
+    }
+  });
+
+  it("give a module's top-level code its only source", () => {
+    assert.deepEqual(toOriginalLocation(at(dist('external.js'), 1)), at(join(folder, 'src/a.ts'), 1));
   });
 
   it('give the positions that another decoder gives, for paths and URLs', () => {

@@ -49,6 +49,12 @@ describe('findings', () => {
         {},
         'DELETE FROM a WHERE id IN (?)',
       ],
+      [
+        "an ORM's long list of columns",
+        () => `SELECT ${'"a"."b" AS "a_b", '.repeat(30)}"c" FROM "a" WHERE "id" = $1`,
+        {},
+        'SELECT … FROM "a" WHERE "id" = $1',
+      ],
       ['Redis', (n) => `GET user:${'abcde'[n]}`, REDIS, 'GET user:?'],
       [
         'MongoDB',
@@ -164,6 +170,49 @@ describe('findings', () => {
       [title, detail, spanId],
       ['Waited 80.0 ms for a pooled connection', 'postgresql pool db:5432', 'b'],
     );
+  });
+
+  it('name the requests that held the connections during a pool wait', () => {
+    const other = (name, ...spans) =>
+      [request(1000, { name }), ...spans].map((each) => ({ ...each, traceId: name }));
+    const explain = (...traces) =>
+      find([request(300), poolWait('w', 100, 200)], ...traces).find(({ kind }) => kind === 'pool-wait')
+        .detail;
+    const begin = query('b', 'r', 0, 'START TRANSACTION');
+    const slow = query('q', 'r', 0, 'SELECT 1', {}, 290);
+    const held = 'postgresql pool db:5432, probably held by export';
+    assert.equal(explain(other('export', slow), other('short', { ...slow, duration: 220 })), held);
+    assert.equal(explain(other('export', begin, query('c', 'r', 290, 'COMMIT'))), held);
+    assert.equal(explain(other('export', begin, query('c', 'r', 5, 'ROLLBACK TO SAVEPOINT a'))), held);
+    const innocent = [
+      other('committed', begin, query('c', 'r', 120, 'COMMIT')),
+      other('waiting', slow, { ...poolWait('own', 100, 189), parentSpanId: 'q' }),
+      other('cache', query('q', 'r', 0, 'BLPOP a', { 'db.system.name': 'redis' }, 290)),
+    ];
+    assert.equal(explain(...innocent), 'postgresql pool db:5432');
+  });
+
+  it('take the function of a stall without a stack from the CPU samples', () => {
+    const findings = analyse([request(500), stall('r', 0, 500, { attributes: {} })]);
+    const locate = (runningMs) =>
+      findings.list((_, ids) => ids.includes('r') && { runningMs, hottest: ORIGIN });
+    assert.deepEqual([locate(400)[0].origin, locate(10)[0].origin], [ORIGIN, undefined]);
+  });
+
+  it('name the request of a stall whose trace was not sampled', () => {
+    const attributes = { 'http.request.method': 'GET', 'http.route': '/a', 'probewright.root.name': 'GET' };
+    assert.equal(find([stall('missing', 0, 500, { attributes })])[0].request, 'GET /a');
+  });
+
+  it('give a crash the line of the call that nothing awaited', () => {
+    const status = { code: 'error', message: 'invalid input' };
+    const crash = span('c', 'r', 'unhandled rejection', 9, 0, {
+      status,
+      attributes: { 'probewright.crashed': true },
+    });
+    const locate = (call) =>
+      find([request(5), { ...query('q', 'r', 1, 'SELECT 1', CODE), ...call }, crash])[0].origin;
+    assert.deepEqual([locate({ status }), locate({})], [ORIGIN, undefined]);
   });
 
   it('report a slow phase of a connection', () => {

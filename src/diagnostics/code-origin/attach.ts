@@ -5,7 +5,8 @@ import { describeError, warn } from '../../base/diag.js';
 import { Patches } from '../../instrumentation/patches.js';
 import type { Wrapper } from '../../probe/wrapping/wrap.js';
 import { buildsQuery, findOwner, startsWork } from './entry-points.js';
-import { LIBRARIES } from './libraries.js';
+import { LIBRARIES, POSTGRES } from './libraries.js';
+import { followPostgresQueries } from './postgres.js';
 import { followPrismaClients } from './prisma.js';
 
 let isEnabled = false;
@@ -33,6 +34,9 @@ export function setEntryPointsEnabled(enabled: boolean): void {
 }
 
 function wrapEntryPoints({ location, exports }: LoadedModule): void {
+  if (POSTGRES.some(({ watch }) => matchesFile(watch, location))) {
+    followPostgresQueries(exports, patches.wrap, () => isEnabled, reportError);
+  }
   const entryPoints = LIBRARIES.flatMap((library) =>
     matchesFile(library.watch, location) ? library.entryPoints : [],
   );

@@ -13,7 +13,7 @@ import { captureOrigin, getOrigin, type Origin, withOrigin } from './origin.js';
 /** The methods of a thenable that take the app's callbacks. */
 export const PROMISE_METHODS = ['then', 'catch', 'finally'];
 /** The other methods that start the work of a query builder. */
-const STARTING_METHODS = ['exec', 'stream'];
+const STARTING_METHODS = ['exec', 'stream', 'handle'];
 
 const origins = createSlot<Origin>();
 const wrappedPrototypes = new WeakSet<object>();
@@ -31,19 +31,23 @@ export function startsWork(work: Work): Wrapper {
 /** Returns the wrapper for an entry point that returns a thenable query builder. */
 export function buildsQuery(wrap: Wrap): Wrapper {
   const after = (_self: unknown, _args: unknown[], builder: unknown, threw: boolean): void => {
-    if (threw || typeof builder !== 'object' || builder === null) return;
-    const origin = captureOrigin('queries', context.active(), after);
-    if (!origin) return;
-    origins.set(builder, origin);
-    const prototype = Object.getPrototypeOf(builder);
-    if (wrappedPrototypes.has(prototype) || prototype === Promise.prototype) return;
-    wrappedPrototypes.add(prototype);
-    for (const name of [...PROMISE_METHODS, ...STARTING_METHODS]) {
-      const owner = findOwner(prototype, name);
-      if (owner && owner !== Promise.prototype) wrap(owner, name, runsQuery);
-    }
+    if (!threw && typeof builder === 'object' && builder !== null) rememberOrigin(builder, wrap, after);
   };
   return around({ after });
+}
+
+/** Captures the app's line among the callers of `below`, for the queries that a thenable will run. */
+export function rememberOrigin(builder: object, wrap: Wrap, below: AnyFunction): void {
+  const origin = captureOrigin('queries', context.active(), below);
+  if (!origin) return;
+  origins.set(builder, origin);
+  const prototype = Object.getPrototypeOf(builder);
+  if (wrappedPrototypes.has(prototype) || prototype === Promise.prototype) return;
+  wrappedPrototypes.add(prototype);
+  for (const name of [...PROMISE_METHODS, ...STARTING_METHODS]) {
+    const owner = findOwner(prototype, name);
+    if (owner && owner !== Promise.prototype) wrap(owner, name, runsQuery);
+  }
 }
 
 const runsQuery = around({

@@ -138,6 +138,9 @@ const MONGODB = library(
   ['AbstractCursor.prototype', 'queries', 'toArray forEach fetchBatch'],
 );
 
+/** The files with the `Query` class of Postgres.js, which has no method to wrap. See `postgres.ts`. */
+export const POSTGRES = ['src/query.js', 'cjs/src/query.js'].map((file) => library('postgres', file));
+
 export const LIBRARIES: readonly Library[] = [
   ...KNEX,
   ...TYPEORM,
@@ -145,6 +148,7 @@ export const LIBRARIES: readonly Library[] = [
   ...DRIZZLE,
   MONGOOSE,
   MONGODB,
+  ...POSTGRES,
   library('mysql2', 'lib/pool.js', ['prototype', 'single query', 'query execute']),
   library('mysql', 'lib/Pool.js', ['prototype', 'single query', 'query']),
   // An instance binds `request` when it is created, and looks `_request` up on each call.

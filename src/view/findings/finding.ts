@@ -38,8 +38,8 @@ export interface Occurrence {
   /** The span to show to the user. */
   readonly span: AnalysedSpan;
   readonly lostMs: number;
-  /** For unexplained time, the spans whose CPU samples may explain it. */
-  readonly unexplainedSpanIds?: readonly string[];
+  /** For unexplained time, or a stall without a stack, the spans whose CPU samples may explain it. */
+  readonly sampledSpanIds?: readonly string[] | undefined;
 }
 
 /** All occurrences of one problem. Every field but `count` and `totalMs` describes the worst occurrence. */

@@ -1,6 +1,7 @@
 import { getInterval, type Interval } from '../intervals.js';
 import { type Folders, shortenPath } from '../paths.js';
-import { formatTime, getProcessKey, getServiceName, maxBy } from '../span-rows.js';
+import { formatTime, getServiceName, getThreadKey, maxBy } from '../span-rows.js';
+import { ConnectionUse } from './connection-use.js';
 import type { AnalysedSpan, CodeOrigin, Finding, Occurrence } from './finding.js';
 import { findBlockedLoops, findCrashes, findUnfinishedRequest } from './incidents.js';
 import { findRepeatedQueries } from './repeated-queries.js';
@@ -40,6 +41,7 @@ export class Findings {
   readonly #groups = new Map<string, Group>();
   readonly #stalls: { thread: string; interval: Interval }[] = [];
   readonly #missingParents = new Set<string>();
+  readonly #connectionUse = new ConnectionUse();
   readonly #folders: Folders;
   #hasDropped = false;
 
@@ -63,7 +65,9 @@ export class Findings {
 
   /** Analyses a trace, or the next part of one. Returns the findings in these spans alone, worst first. */
   addTrace(spans: readonly AnalysedSpan[]): Finding[] {
-    const occurrences = splitIntoRequests(spans).flatMap((request) => this.#analyse(request));
+    const requests = splitIntoRequests(spans);
+    const occurrences = requests.flatMap((request) => this.#analyse(request));
+    for (const request of requests) this.#connectionUse.add(request);
     this.#rememberMissingParents(spans);
     const own = new Map<string, Group>();
     for (const occurrence of occurrences) {
@@ -76,7 +80,23 @@ export class Findings {
 
   /** Returns the findings so far: crashes first, and then by the time that they have lost. */
   list(lookUpCpu?: CpuLookup): Finding[] {
-    return rank(this.#groups).map((group) => toFinding(group, this.#folders, lookUpCpu));
+    return rank(this.#groups).map((group) => {
+      const worst = { ...group.worst, ...this.#explain(group.worst, lookUpCpu) };
+      return toFinding({ ...group, worst }, this.#folders);
+    });
+  }
+
+  /** Returns what other traces and the CPU samples add to an occurrence. Both may arrive after its trace. */
+  #explain(
+    { kind, span, detail, lostMs, sampledSpanIds }: Occurrence,
+    lookUpCpu?: CpuLookup,
+  ): Partial<Occurrence> {
+    const holder = kind === 'pool-wait' && this.#connectionUse.findHolder(span);
+    if (holder) return { detail: `${detail}, probably held by ${holder}` };
+    const cpu = sampledSpanIds && lookUpCpu?.(span, sampledSpanIds);
+    if (!cpu) return {};
+    if (kind === 'unexplained-time') return explainWithCpu(cpu, lostMs);
+    return cpu.runningMs < lostMs * CPU_SHARE.hardly ? {} : { origin: cpu.hottest };
   }
 
   #analyse(request: Request): Occurrence[] {
@@ -123,8 +143,6 @@ export class Findings {
   }
 }
 
-const getThreadKey = (span: AnalysedSpan): string => `${getProcessKey(span)} ${span.resource['thread.id']}`;
-
 function addToGroup(groups: Map<string, Group>, occurrence: Occurrence): void {
   const key = `${occurrence.kind}\n${getServiceName(occurrence.span)}\n${occurrence.key}`;
   const group = groups.get(key) ?? { worst: occurrence, count: 0, totalMs: 0 };
@@ -140,10 +158,8 @@ const getImportance = ({ worst, totalMs }: Group): number =>
 const rank = (groups: Map<string, Group>): Group[] =>
   [...groups.values()].sort((a, b) => getImportance(b) - getImportance(a));
 
-function toFinding({ worst, count, totalMs }: Group, folders: Folders, lookUpCpu?: CpuLookup): Finding {
-  const { kind, title, request, span, unexplainedSpanIds } = worst;
-  const cpu = unexplainedSpanIds && lookUpCpu?.(span, unexplainedSpanIds);
-  const { detail, origin } = cpu ? explainWithCpu(cpu, worst.lostMs) : worst;
+function toFinding({ worst, count, totalMs }: Group, folders: Folders): Finding {
+  const { kind, title, detail, request, origin, span } = worst;
   return {
     kind,
     title,

@@ -33,7 +33,8 @@ export function findCrashes(request: Request, folders: Folders): Occurrence[] {
     const exception = findFatalException(span);
     const type = exception['exception.type'] ?? span.attributes['error.type'];
     const message = exception['exception.message'] ?? span.status.message;
-    const origin = findAppFrame(String(exception['exception.stacktrace']), folders);
+    const origin =
+      findFailedCall(request, message) ?? findAppFrame(String(exception['exception.stacktrace']), folders);
     return [
       {
         kind: 'crash',
@@ -51,6 +52,12 @@ export function findCrashes(request: Request, folders: Folders): Occurrence[] {
       },
     ];
   });
+}
+
+/** Returns the line of the call that failed with `message`. If nothing awaits a call, its stack lacks that line. */
+function findFailedCall({ rows }: Request, message: unknown): CodeOrigin | undefined {
+  const call = rows.findLast(({ span }) => span.kind === 'client' && span.status.message === message);
+  return message && call ? readCodeOrigin(call.span) : undefined;
 }
 
 function findAppFrame(stack: string, folders: Folders): CodeOrigin | undefined {
@@ -80,11 +87,18 @@ export function findUnfinishedRequest({ span, name, rows }: Request): Occurrence
   ];
 }
 
+/** A stall names its request, whose own span is missing if it was not sampled or the process was killed. */
+function readStalledRequest({ attributes }: AnalysedSpan): string | undefined {
+  const { 'http.request.method': method, 'http.route': route, 'probewright.root.name': root } = attributes;
+  const name = method && route ? `${method} ${route}` : root;
+  return name === undefined ? undefined : String(name);
+}
+
 export function findBlockedLoops(request: Request): Occurrence[] {
   return request.rows.flatMap(({ span }): Occurrence[] => {
     if (!isStall(span)) return [];
     const origin = readCodeOrigin(span);
-    const name = getRequestName(request, span);
+    const name = getRequestName(request, span) ?? readStalledRequest(span);
     return [
       {
         kind: 'blocked-loop',
@@ -92,11 +106,13 @@ export function findBlockedLoops(request: Request): Occurrence[] {
         // tells two stalls of one route apart.
         key: `${name ?? origin?.function} ${origin?.file}`,
         title: `Event loop blocked for ${isUnfinished(span) ? 'at least ' : ''}${formatTime(span.duration)}`,
-        detail: undefined,
+        detail: origin || name ? undefined : 'No single request or function could be blamed',
         request: name,
         origin,
         span,
         lostMs: span.duration,
+        // A stall has no stack if it ends with a native call, as in `return JSON.parse(text)`.
+        sampledSpanIds: origin || span.parentSpanId === undefined ? undefined : [span.parentSpanId],
       },
     ];
   });

@@ -26,6 +26,9 @@ const EXCEPTIONS = new Map<unknown, RegExp>([
   ],
 ]);
 
+/** An ORM lists every column, which would push the table and the condition out of sight. */
+const LONG_COLUMN_LIST = /^(SELECT (?:DISTINCT )?)(?:(?! FROM )[^()]){40,}(?= FROM )/i;
+
 interface Query {
   readonly span: AnalysedSpan;
   readonly statement: string;
@@ -49,7 +52,7 @@ export function findRepeatedQueries(request: Request): Occurrence[] {
         kind: 'repeated-query',
         key: `${request.name}\n${statement}`,
         title: `Query repeated ${queries.length} times`,
-        detail: statement,
+        detail: statement.replace(LONG_COLUMN_LIST, '$1…'),
         request: request.name,
         origin: maxBy(byLine.values(), (origins) => origins.length)?.[0],
         span,

@@ -1,8 +1,8 @@
 // Finds time that a request has lost by waiting. While the event loop is blocked, every wait in the process
 // looks longer than it is, so each function leaves out the time of the process's `stalls`.
 import { getCoveredTime, getInterval, type Interval } from '../intervals.js';
-import { formatTime, groupBy, isUnfinished, maxBy } from '../span-rows.js';
-import type { AnalysedSpan, Occurrence } from './finding.js';
+import { formatTime, groupBy, isPoolWait, isUnfinished, maxBy } from '../span-rows.js';
+import { type AnalysedSpan, type Occurrence, readCodeOrigin } from './finding.js';
 import { isServerOrConsumer, type Request } from './requests.js';
 
 /** A request may wait this long for a pool, in total, as happens in any short burst of requests. */
@@ -26,7 +26,7 @@ const FRAMEWORK_SCOPE =
   /^(probewright\/|@opentelemetry\/instrumentation-)(express|fastify|koa|hono|h3|hapi|connect|restify|router|nestjs|graphql|next)\b|^(next\.js|@fastify\/otel)$/;
 
 export function findPoolWaits(request: Request, stalls: readonly Interval[]): Occurrence[] {
-  const waits = request.rows.filter((row) => row.span.name === 'connection pool wait');
+  const waits = request.rows.filter((row) => isPoolWait(row.span));
   const byPool = groupBy(waits, ({ span: { attributes } }) =>
     [attributes['db.system.name'], 'pool', attributes['db.client.connection.pool.name']].join(' ').trim(),
   );
@@ -59,6 +59,7 @@ export function findSlowConnections(request: Request, stalls: readonly Interval[
         title: `${phase} took ${formatTime(duration)}`,
         detail: host || undefined,
         request: request.name,
+        origin: readCodeOrigin(span),
         span,
         lostMs,
       });
@@ -93,7 +94,7 @@ export function findUnexplainedTime(request: Request, stalls: readonly Interval[
       request: request.name,
       span,
       lostMs,
-      unexplainedSpanIds: [span, ...longestSteps].map(({ spanId }) => spanId),
+      sampledSpanIds: [span, ...longestSteps].map(({ spanId }) => spanId),
     },
   ];
 }

@@ -59,6 +59,7 @@ export function rankFunctions(data: ProfileData, samples: readonly SampleGroup[]
 /**
  * Returns the function of the app that is responsible for most of the samples. Each sample counts for the
  * innermost function of the app on its stack, or for its innermost function if the app has none there.
+ * Garbage collection has no stack, and is caused by the other functions, so it comes last.
  */
 export function findResponsibleFunction(
   data: ProfileData,
@@ -70,7 +71,7 @@ export function findResponsibleFunction(
     const frame = frames.find(({ owner }) => owner === 'app') ?? frames[0];
     times.set(frame, (times.get(frame) ?? 0) + cpuMs);
   }
-  return maxBy(times, ([, cpuMs]) => cpuMs)?.[0];
+  return maxBy(times, ([frame, cpuMs]) => (frame?.name === '(garbage collector)' ? 0 : cpuMs))?.[0];
 }
 
 export function createCpuLookup(data: ProfileData): CpuLookup {

@@ -67,6 +67,23 @@ describe('traces.code-origin gives the calling line, however the result is used'
       return checkCases(cases, withLibraries('pg', 'typeorm', 'sequelize'), 'cjs');
     });
 
+    it('for Postgres.js', () => {
+      const cases = {
+        imports: { postgres: 'postgres', '{ drizzle }': 'drizzle-orm/postgres-js' },
+        setUp: `const sql = postgres(${url('postgres')}, { max: 1 });
+          const db = drizzle(sql);
+          if (Object.getPrototypeOf(Object.getPrototypeOf(sql\`\`)) !== Promise.prototype) throw new Error();`,
+        calls: {
+          tag: 'sql`select 1`',
+          unsafe: "sql.unsafe('select 1').values()",
+          forEach: 'sql`select 1`.forEach(() => {})',
+          drizzle: "db.execute('select 1')",
+        },
+        tearDown: 'await sql.end();',
+      };
+      return checkCases(cases, withLibraries('postgres', 'drizzle-orm'));
+    });
+
     it('for Prisma', () => {
       const schema = throwawayName();
       const cases = {
