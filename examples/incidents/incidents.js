@@ -57,15 +57,15 @@ async function sendRequests(url, partners) {
     await response.arrayBuffer();
   }
 
+  // The checkout hangs until the crash closes its connection. It comes first, so that it is old by then.
+  const charged = once(partners, 'charge');
+  const checkout = send('POST', '/checkout');
+  await Promise.race([charged, checkout]);
+
   await send('GET', '/orders');
   await send('GET', '/dashboard');
   await send('GET', '/shipping/rates');
   await send('GET', '/products/duplicates');
   for (let sent = 0; sent < PRICE_REQUESTS; sent++) await send('GET', '/prices');
-
-  // The checkout hangs until the crash closes its connection.
-  const charged = once(partners, 'charge');
-  const checkout = send('POST', '/checkout');
-  await Promise.race([charged, checkout]);
   await Promise.allSettled([send('POST', '/orders/7/confirm'), checkout]);
 }

@@ -10,6 +10,7 @@ import { exceptionAttributes, markRedacted, type Redact } from '../../redaction/
 import { redactMessage } from '../../redaction/messages.js';
 import { isConcealed } from '../../source-maps/concealed-flag.js';
 import type * as SourceMaps from '../../source-maps/index.js';
+import { exportWorkerSupervisor } from '../../telemetry/delivery/components.js';
 import type { UncaughtError } from '../../telemetry/exit/uncaught.js';
 import { RecordingSpan } from '../../telemetry/spans/span.js';
 import { SpanState } from '../../telemetry/spans/span-state.js';
@@ -104,6 +105,8 @@ function redactEmittedValue(error: unknown): void {
 function withOriginalStack(attributes: Attributes): Attributes {
   const stack = attributes['exception.stacktrace'];
   if (typeof stack !== 'string') return attributes;
+  // Reading the source maps can take long enough to be reported as a stall of the app's event loop.
+  const onWaitEnd = exportWorkerSupervisor.onWait?.();
   try {
     const { toOriginalStack } = require('#dist/source-maps') as typeof SourceMaps;
     return markRedacted({ ...attributes, 'exception.stacktrace': toOriginalStack(stack) });
@@ -111,5 +114,7 @@ function withOriginalStack(attributes: Attributes): Attributes {
     warn(`source maps could not be applied to the stack of the crash: ${describeError(error)}`);
     // A concealed build's stack may name the original sources until `toOriginalStack` has removed them.
     return isConcealed() ? markRedacted({ ...attributes, 'exception.stacktrace': undefined }) : attributes;
+  } finally {
+    onWaitEnd?.();
   }
 }

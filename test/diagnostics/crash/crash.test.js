@@ -171,6 +171,30 @@ describe('a crash outside requests', () => {
     assert.match(crashOf(result).record.attributes['exception.stacktrace'], /orders\.ts:42:1/);
   });
 
+  it("does not have the time that reading its source maps takes reported as the app's stall", async () => {
+    const files = { 'orders.cjs': `module.exports = () => { throw new Error('late'); };` };
+    // The stack trace names orders.cjs, so the agent looks at that file for a source map.
+    const main = ({ fail, fs }) => {
+      const { statSync } = fs;
+      fs.statSync = (path, ...rest) => {
+        if (!String(path).endsWith('orders.cjs')) return statSync(path, ...rest);
+        console.log(Date.now());
+        for (const end = Date.now() + 600; Date.now() < end; );
+        return statSync(path, ...rest);
+      };
+      setTimeout(fail, 300);
+    };
+    const env = { PROBEWRIGHT_PROFILING_BLOCKED_AFTER: '500ms' };
+    const imports = { fail: './orders.cjs', fs: 'node:fs' };
+    const { spans, stdout } = await attempt(main, { format: 'cjs', files, imports, env });
+    const readAt = Number.parseInt(stdout, 10);
+    assert.ok(readAt > 0);
+    assert.deepEqual(
+      names(spans.filter(({ startTime, duration }) => startTime + duration > readAt + 500)),
+      [],
+    );
+  });
+
   it('is not reported for errors that the app survives, whatever its later exit code', async () => {
     const main = async ({ sleep }) => {
       process.on('uncaughtException', () => {});
