@@ -86,7 +86,8 @@ export function describeIncidents(getPage, { text, texts, press }) {
       ];
       assert.deepEqual(await texts('.finding .what'), titles);
       assert.deepEqual(stderr.match(/(?<=^ {2})\S.*(?= in GET)/gm), titles);
-      assert.match(await text('.finding >> nth=1'), /GET \/priceprice \(src\/price\.js:3\)Mostly CPU time/);
+      assert.match(await text('.finding >> nth=1'), /GET \/priceprice \(price\.js:3\)Mostly CPU time/);
+      assert.equal(await page.getAttribute('.finding >> nth=1 >> .code', 'title'), 'price (src/price.js:3)');
       assert.match(
         stderr,
         new RegExp(`Mostly CPU time\n +at price \\(src/price.js:3\\)\n +trace ${traceId(1)}`),

@@ -53,9 +53,9 @@ export function showFindings(
 function drawFinding(finding: Finding, showsService: boolean): HTMLElement {
   const { kind, title, service, request, detail, origin, count, totalMs } = finding;
   /** The text may be cut off, so a tooltip repeats it. */
-  const cell = (className: string, text: string | undefined) => {
+  const cell = (className: string, text: string | undefined, tooltip = text) => {
     const element = el('span', `label ${className}`, text);
-    element.title = element.textContent ?? '';
+    element.title = tooltip ?? '';
     return element;
   };
   return el(
@@ -63,7 +63,12 @@ function drawFinding(finding: Finding, showsService: boolean): HTMLElement {
     `finding ${kind}`,
     cell('what', title),
     cell('', [showsService || !request ? service : '', request].filter(Boolean).join(' · ')),
-    cell('code', origin && formatOrigin(origin)),
+    // The folders would push the line number out of sight.
+    cell(
+      'code',
+      origin && formatOrigin({ ...origin, file: origin.file.replace(/.*\//, '') }),
+      origin && formatOrigin(origin),
+    ),
     cell(kind === 'repeated-query' ? 'faint code' : 'faint', detail),
     el('span', 'number faint cases', pluralize(count, 'case')),
     el('span', 'number total', totalMs > 0 && formatTime(totalMs)),
