@@ -16,7 +16,8 @@ export interface SampledStall extends Stall {
   readonly samples: readonly Sample[];
 }
 
-const sumDurations = (samples: readonly Sample[]) =>
+/** Returns the time that the samples stand for, in milliseconds. */
+export const sumDurations = (samples: readonly Sample[]): number =>
   samples.reduce((sum, { start, end }) => sum + end - start, 0);
 
 const getTraceKey = ({ context, span }: Sample) => (context ? (span?.traceId ?? 'no trace') : 'unknown');

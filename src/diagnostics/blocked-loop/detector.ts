@@ -18,6 +18,8 @@ import { Watchdog } from './watchdog.js';
 
 /** How long an exit waits for an unfinished span that the watchdog is sending at that very moment. */
 const EXIT_WAIT_MS = 300;
+/** The first heartbeat precedes the app's first timer, so that a stall there is not joined to start-up. */
+const FIRST_BEAT_MS = 1;
 
 const { nodeTiming } = performance;
 
@@ -42,7 +44,7 @@ export class StallDetector {
     this.#state.set('beat', this.#beat);
     this.#state.set('thresholdMs', thresholdMs);
     this.#intervals = getIntervals(thresholdMs);
-    this.#beatEvery(this.#intervals.idleBeatMs);
+    this.#beatEvery(FIRST_BEAT_MS);
     this.#lastBeat = this.#read();
     this.#state.set('lastBeatAt', this.#lastBeat.at);
     this.#watchdog = isMainThread ? new Watchdog(this.#state) : undefined;

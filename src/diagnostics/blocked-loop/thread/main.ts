@@ -127,4 +127,6 @@ function run(): void {
   }
 }
 
+// The time that this thread took to start is not a suspension of the process.
+state.set('wakeUpAt', sharedNow());
 run();
