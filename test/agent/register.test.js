@@ -71,6 +71,16 @@ describe('probewright/register', () => {
     );
   });
 
+  it('starts in the test files of node --test, but not in the runner', async () => {
+    const files = {
+      'report.cjs': `console.log('started', Symbol.for('probewright.started') in globalThis)`,
+      'empty.test.cjs': '',
+    };
+    const nodeArgs = ['--require', 'probewright/register', '--require', './report.cjs', '--test'];
+    const { stdout } = await runApp('empty.test.cjs', { cwd: project(files), traced: false, nodeArgs });
+    assert.deepEqual(stdout.match(/started \w+/g), ['started false', 'started true']);
+  });
+
   describe('in an app that has started', () => {
     const tools = [
       'node_modules/@nestjs/cli/bin/nest.js',

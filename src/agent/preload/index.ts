@@ -16,7 +16,7 @@ import type { Importer } from '../loading/modules.js';
 import type * as Start from '../startup/start.js';
 import { preloadApi } from './bundled-api.js';
 import { isUnsafeSnapshot } from './startup-snapshot.js';
-import { isTooling } from './tooling.js';
+import { isTestRunner, isTooling } from './tooling.js';
 
 const ROOT = dirname(__dirname);
 
@@ -46,7 +46,7 @@ function beforeMain(work: () => void): void {
 }
 
 async function start(importer: Importer | undefined): Promise<void> {
-  if (isToolingProcess(entryFile())) return;
+  if (isToolingProcess(entryFile()) || isTestRunner()) return;
   const preloaded = describePreload(importer ? 'import' : 'require');
   if (STARTED in globalThis) return removeInjectedFlag(preloaded);
   Object.defineProperty(globalThis, STARTED, { value: preloaded });

@@ -68,3 +68,13 @@ export function isTooling(entry: string): boolean {
     isListed || [PACKAGE_MANAGER, PROCESS_MANAGER, BUNDLED_LOG_WORKER].some((pattern) => pattern.test(entry))
   );
 }
+
+/**
+ * Whether this is the process of `node --test` that only starts a child process for each test file. Node runs
+ * `--require` preloads in it, but gives it no inspector.
+ */
+export function isTestRunner(): boolean {
+  const { execArgv, env } = process;
+  const runsTestsItself = /test[-_]isolation[= ]none/.test([env.NODE_OPTIONS, ...execArgv].join(' '));
+  return execArgv.includes('--test') && !env.NODE_TEST_CONTEXT && !runsTestsItself;
+}

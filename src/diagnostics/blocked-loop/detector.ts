@@ -2,6 +2,7 @@
 // that the event loop was blocked, and reports the stall. Meanwhile the watchdog thread, which has seen that
 // the heartbeat is late, interrupts this thread to have it record its own stack and context.
 import { isMainThread } from 'node:worker_threads';
+import type { Context } from '@opentelemetry/api';
 import { describeError, warn } from '../../base/diag.js';
 import { SpanState } from '../../telemetry/spans/span-state.js';
 import { describeCulprit } from './attributes.js';
@@ -102,6 +103,16 @@ export class StallDetector {
     if (needsDescription && !isInAgent) this.#describeToWatchdog();
   }
 
+  /** Blames `entered` for a call of `context.with` that has by itself blocked a worker's event loop. */
+  onLongCall(entered: Context, start: number, end: number): void {
+    if (end - start <= this.#state.get('thresholdMs')) return;
+    try {
+      this.#sampler.addCall(entered, start, end);
+    } catch {
+      // The app has entered an invalid context or span, so the stall is reported without a trace.
+    }
+  }
+
   #describeToWatchdog(): void {
     const culprit = findCulprit(this.#sampler.samples);
     const sample = culprit.code ?? culprit.trace;
@@ -186,7 +197,7 @@ export class StallDetector {
       this.#reporter.report(part, culprit);
       if (!isMainThread) {
         warn(
-          'the event loop of a worker thread was blocked, and its span has no stack or trace, as Node ' +
+          'the event loop of a worker thread was blocked, and its span has no stack, as Node ' +
             'lets a thread interrupt only the main thread; set profiling.enabled to see what the worker runs',
         );
       }

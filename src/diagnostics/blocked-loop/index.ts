@@ -1,3 +1,4 @@
+import { isMainThread } from 'node:worker_threads';
 import { context, ROOT_CONTEXT } from '@opentelemetry/api';
 import { warn } from '../../base/diag.js';
 import { exportWorkerSupervisor } from '../../telemetry/delivery/components.js';
@@ -7,6 +8,7 @@ import { captureFrames } from './frames.js';
 import { guardCalls } from './guarded-calls.js';
 import { SAMPLE_KEY, type TakeSample } from './protocol.js';
 import { readThreadTimes } from './thread-times.js';
+import { timeContextCalls } from './timed-calls.js';
 
 /**
  * A lower threshold would need a heartbeat so frequent that it would cost a healthy app noticeable CPU time.
@@ -22,6 +24,7 @@ const takeSample: TakeSample = (requestedAt, needsDescription) => {
 
 Object.defineProperty(globalThis, Symbol.for(SAMPLE_KEY), { value: takeSample, configurable: true });
 guardCalls(() => detector?.forbidInterrupts());
+if (!isMainThread) timeContextCalls(MIN_THRESHOLD_MS, (...call) => detector?.onLongCall(...call));
 exportWorkerSupervisor.onWait = () => detector?.excludeWait();
 drainListeners.add(() => {
   detector?.onFlush();

@@ -44,7 +44,7 @@ export class Sampler {
   #loadingFile: string | undefined;
 
   reset(): void {
-    if (!this.#previous) return;
+    if (!this.#previous && this.samples.length === 0) return;
     this.samples = [];
     this.wasPaused = false;
     this.#previous = undefined;
@@ -85,6 +85,13 @@ export class Sampler {
     const hasLoadedMore = loadingFile !== undefined && loadingFile !== (this.#loadingFile ?? loadingFile);
     this.#loadingFile = loadingFile ?? this.#loadingFile;
     return isPaused || hasLoadedMore;
+  }
+
+  /** Adds a sample without a stack for a synchronous call, unless a call inside it already has one. */
+  addCall(entered: Context, start: number, end: number): void {
+    if (start < (this.samples.at(-1)?.end ?? 0) || this.samples.length >= MAX_SAMPLES) return;
+    const span = SpanState.of(trace.getSpan(entered))?.spanContext();
+    this.samples.push({ start, end, context: entered, span, frames: [], isLate: false, isLoading: false });
   }
 
   /**

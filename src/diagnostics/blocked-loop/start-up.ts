@@ -22,7 +22,8 @@ export class StartUpFilter {
     const span = culprit.trace?.span;
     if (start - threadStartedAt > START_UP_MS || (span && !span.isRemote)) return false;
     if (samples.some(({ isLoading }) => isLoading)) return true;
-    if (!this.#isTooEarly) return samples.length === 0 && Object.keys(commonJsModules).length > this.#moduleCount;
+    if (!this.#isTooEarly)
+      return samples.length === 0 && Object.keys(commonJsModules).length > this.#moduleCount;
     // Modules may have loaded before the first sample. That is unlikely if the samples cover most of the stall,
     // or if a timer runs, because the heartbeat that ends start-up would have run before that timer.
     return sumDurations(samples) < (end - start) / 2 && !samples.some(isInTimer);

@@ -144,15 +144,18 @@ describe('profiling.blocked-after', function () {
       throw new Error('planted');
     }
     const files = {
-      'worker.cjs': 'const { burn } = require("tools.cjs"); setTimeout(() => burn(200), 100);',
+      'worker.cjs': `const { burn, tracer } = require('tools.cjs');
+        tracer.startActiveSpan('at once', (span) => (burn(200), span.end()));
+        setTimeout(() => burn(200), 100);`,
     };
     const result = await attempt(app, withTools({ files, imports: { threads: 'node:worker_threads' } }));
     assert.equal(result.code, 1);
     assert.doesNotMatch(result.stderr, /debugger/);
     assert.match(warnings(result).join('\n'), /^the event loop of a worker thread was blocked[^\n]+$/);
-    assert.ok(
-      stallsOf(result).some(({ attributes, duration }) => attributes['thread.id'] > 0 && duration > 100),
-    );
+    const inWorker = stallsOf(result).filter(({ attributes }) => attributes['thread.id'] > 0);
+    const { spanId } = result.spans.find(({ name }) => name === 'at once');
+    assert.equal(inWorker.filter(({ parentSpanId }) => parentSpanId === spanId).length, 1);
+    assert.ok(inWorker.some(({ parentSpanId, duration }) => parentSpanId !== spanId && duration > 100));
     assert.ok(stallsOf(result).some(({ attributes }) => attributes['code.function.name'] === 'app'));
   });
 

@@ -257,5 +257,21 @@ describe('loading the app', () => {
       );
       assert.deepEqual(loading, []);
     });
+
+    it(`does not hide a stall in the app's first timer: ${format}`, async () => {
+      // The timer blocks until the watchdog has interrupted it a few times, which a slow machine delays.
+      function app({ tools }) {
+        const manager = globalThis[Symbol.for('probewright.registry')].context;
+        const { active } = manager;
+        setTimeout(function first() {
+          let interrupts = 0;
+          manager.active = () => ++interrupts && active.call(manager);
+          while (interrupts < 10) tools.wait(100);
+          delete manager.active;
+        });
+      }
+      const result = await run(app, withTools({ format }));
+      assert.ok(stallsOf(result).some(({ attributes }) => attributes['code.function.name'] === 'first'));
+    });
   }
 });

@@ -152,3 +152,16 @@ describe('the clusters and the promise API of mysql and mysql2', () => {
     assert.equal(attributes['probewright.pool.queued_ahead'], 1);
   });
 });
+
+describe('a connection URL whose password has an unescaped slash', () => {
+  it('is exported neither as the name of the pool nor as the database', async () => {
+    async function app({ pg }) {
+      // pg takes the user for the host, and the digits before the slash for the port.
+      const pool = new pg.Pool({ connectionString: 'postgres://127.0.0.1:1/hunter2@127.0.0.1/shop', max: 1 });
+      await Promise.allSettled([pool.query('select 1'), pool.query('select 2')]);
+    }
+    const result = await run(app, { imports: { pg: 'pg' }, files: withLibraries('pg') });
+    assertAttributes(only(result.spans, WAIT), { [POOL_NAME]: 'postgresql' });
+    assert.doesNotMatch(JSON.stringify([result.spans, result.metrics]), /hunter2/);
+  });
+});

@@ -34,6 +34,15 @@ export interface DatabaseServer {
   readonly namespace?: string | undefined;
 }
 
+/**
+ * Returns an empty description if `server` consists of credentials. If a connection URL's password has an
+ * unescaped `/`, drivers parse the user as the host, and the rest of the password and the `@` as the database.
+ */
+export function omitCredentials(server: DatabaseServer): DatabaseServer {
+  const { host, namespace } = server;
+  return host && typeof namespace === 'string' && namespace.includes('@') ? {} : server;
+}
+
 export interface DatabaseCallStart {
   readonly system: string;
   readonly name: string;

@@ -6,7 +6,7 @@ import type { ProbeContext } from '../../define.js';
 import type { Instruments } from '../../spans/operation.js';
 import { follow } from '../../wrapping/follow.js';
 import type { Wrapper } from '../../wrapping/wrap.js';
-import { createDatabaseInstruments, DatabaseCall, type DatabaseServer } from './call.js';
+import { createDatabaseInstruments, DatabaseCall, type DatabaseServer, omitCredentials } from './call.js';
 import { traceComment } from './comment.js';
 import { DIALECTS, type SqlSystem } from './dialects.js';
 import { captureParameters } from './parameters.js';
@@ -77,8 +77,9 @@ export class SqlTracing {
 
   /** Starts a client span, to be ended with `settle`. Returns `undefined` if tracing is suppressed. */
   start(query: SqlQuery): DatabaseCall | undefined {
-    const { text = '', parameters, server, parent = context.active() } = query;
+    const { text = '', parameters, parent = context.active() } = query;
     if (isSuppressed(parent)) return undefined;
+    const server = omitCredentials(query.server);
     const options = this.#options;
     const capturesLiterals = options['capture-literals'];
     const statement = typeof text === 'string' ? this.#read(text) : this.#readBatch(text);

@@ -6,6 +6,7 @@ import { LinkedList, type ListNode } from '../../../base/linked-list.js';
 import { reportOperationError } from '../../../tracing/open-operations.js';
 import { isSuppressed } from '../../../tracing/suppression.js';
 import { type Failure, type Instruments, Operation } from '../../spans/operation.js';
+import { omitCredentials } from './call.js';
 import type { PoolLibrary, PoolState } from './pool-library.js';
 import { getServerAttributes, type ObservedPool, type PoolMetrics } from './pool-metrics.js';
 
@@ -51,7 +52,8 @@ export class TrackedPool<Pool> implements ObservedPool {
     this.#library = library;
     this.#instruments = instruments;
     this.#metrics = metrics;
-    const description = library.describe(pool);
+    const { system, server } = library.describe(pool);
+    const description = { system, server: omitCredentials(server) };
     this.#metricAttributes = metrics.add(this, description);
     this.#spanAttributes = {
       ...this.#metricAttributes,
