@@ -19,8 +19,11 @@ const WATCH_SHARE = 0.5;
 const NEAR_SHARE = 0.75;
 /** How many full collections in a row must leave the heap near its limit. A short peak is not reported. */
 const NEAR_COLLECTIONS = 2;
-/** At this share of the limit, one collection is enough, because the thread may not survive another. */
-const CRITICAL_SHARE = 0.9;
+/**
+ * At this share of the limit, one collection is enough, because the thread may not survive another. V8 collects
+ * next when half of the rest is used, and counts the unused space in its pages, which can be a tenth of them.
+ */
+const CRITICAL_SHARE = 0.8;
 /** The shortest time between two warnings, for a heap that fills and recovers repeatedly. */
 const REPEAT_AFTER_MS = 60_000;
 /** The longest time for which the thread is blocked to deliver the warning. */

@@ -73,7 +73,8 @@ describe('probewright/register', () => {
 
   it('starts in the test files of node --test, but not in the runner', async () => {
     const files = {
-      'report.cjs': `console.log('started', Symbol.for('probewright.started') in globalThis)`,
+      'report.cjs': `if (require('node:worker_threads').isMainThread)
+        console.log('started', Symbol.for('probewright.started') in globalThis)`,
       'empty.test.cjs': '',
     };
     const nodeArgs = ['--require', 'probewright/register', '--require', './report.cjs', '--test'];

@@ -17,10 +17,10 @@ export interface Stall {
 }
 
 /**
- * The machine is to blame for a delay if the thread spent most of it waiting for a CPU, and waited this many
- * times longer than it ran. The ratio is high, because blocking code on a busy machine is worth reporting.
+ * The machine is to blame for a delay if less than this fraction of the threshold remains without the time
+ * spent waiting for a CPU. The fraction is low, because blocking code on a busy machine is worth reporting.
  */
-const STARVED_RATIO = 4;
+const MIN_UNSTARVED_FRACTION = 0.2;
 /**
  * The watchdog misses the part of a suspension during which it would have slept anyway. That part is less
  * than half of the threshold, or with a low threshold less than this.
@@ -41,8 +41,7 @@ export function measureStall(previous: Reading, current: Reading, thresholdMs: n
   const isDoubtful = since('suspendedMs') > thresholdMs && since('cpuMs') <= thresholdMs;
   if (blockedMs <= thresholdMs + (isDoubtful ? MISSED_SUSPENSION_MS : 0)) return undefined;
   const starvedMs = since('starvedMs');
-  const isStarved = starvedMs > Math.max(busyMs / 2, since('cpuMs') * STARVED_RATIO);
-  if (isStarved && busyMs - starvedMs <= thresholdMs) return undefined;
+  if (busyMs - starvedMs < thresholdMs * MIN_UNSTARVED_FRACTION) return undefined;
   const suspendedMs = Math.max(0, busyMs - blockedMs - starvedMs);
   return { start: current.at - busyMs, end: current.at, suspendedMs };
 }

@@ -17,6 +17,7 @@ describe('measuring the time between two heartbeats, with a threshold of 200 ms'
     ['a stall while only the watchdog did not run', { at: 300, suspendedMs: 300, cpuMs: 300 }, stall(0, 300)],
     ['a thread that got almost no CPU', { at: 500, cpuMs: 20, starvedMs: 480 }, undefined],
     ['a stall on a busy machine', { at: 300, cpuMs: 150, starvedMs: 150 }, stall(0, 300)],
+    ['a stall with an eighth of a core', { at: 500, cpuMs: 60, starvedMs: 440 }, stall(0, 500)],
     ['a stall on an overloaded machine', { at: 3000, cpuMs: 300, starvedMs: 2700 }, stall(0, 3000)],
   ]) {
     it(`${expected ? 'reports' : 'ignores'} ${title}`, () => {

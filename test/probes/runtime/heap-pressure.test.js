@@ -58,6 +58,25 @@ describe('the heap warning', () => {
     assertWarned(result, /^the heap of worker thread \d+ .*maxOldGenerationSizeMb$/);
   });
 
+  it('is given after one collection that leaves 85%, because the next may be the last', async () => {
+    // V8 decides when real collections run, so the app reports exactly one to the probe.
+    async function fill({ v8, sleep, input: limit }) {
+      const usedHeapSize = Math.round(0.85 * limit);
+      const collections = [{ gcType: 'MarkSweepCompact', afterGC: { heapStatistics: { usedHeapSize } } }];
+      const statistics = { ...v8.getHeapStatistics(), used_heap_size: usedHeapSize };
+      v8.getHeapStatistics = () => statistics;
+      v8.GCProfiler = class {
+        start() {}
+        stop = () => ({ statistics: collections.splice(0) });
+      };
+      while (collections.length > 0) await sleep(5, globalThis.gc());
+    }
+    const nodeArgs = [...options.nodeArgs, '--expose-gc'];
+    const imports = { v8: 'node:v8' };
+    const result = await attempt(fill, { nodeArgs, format: 'cjs', imports, input: LIMIT_MIB * MIB });
+    assertWarned(result, /^the heap is near its limit: 41 of 48 MiB/);
+  });
+
   it('is not given for a heap that is full of garbage whenever Node reports a collection', async () => {
     async function churn({ v8, sleep, input: limit }) {
       const fillTo = (share) => {
