@@ -6,33 +6,47 @@ import { sharedNow } from './shared-state.js';
 
 /** For this long after the thread has started, loading modules is part of starting up. */
 const START_UP_MS = isMainThread ? 60_000 : 10_000;
+/** A framework initializes in several turns of the loop, with pauses for I/O that are shorter than this. */
+const MAX_PAUSE_MS = 2000;
 const threadStartedAt = isMainThread ? 0 : sharedNow();
 const { cache: commonJsModules } = createRequire(process.execPath);
 
 const isInTimer = ({ frames }: Sample) => frames.some(({ file }) => file === 'node:internal/timers');
 
+const isInAppCode = ({ code }: Culprit) =>
+  code?.frames.some(({ owner, isAsync }) => owner === 'app' && !isAsync);
+
 /** Recognizes the stalls that every start of an app has, while its modules load. Those are not reported. */
 export class StartUpFilter {
   /** True in the first turn of the loop, and until the watchdog can show whether modules are loading. */
   #isTooEarly = true;
-  #moduleCount = 0;
+  /** The number of CommonJS modules at the last heartbeat. It is counted only if there are no samples. */
+  #moduleCount: number | undefined;
+  /** When the last stall that belonged to start-up ended. */
+  #lastEnd = Number.NEGATIVE_INFINITY;
 
-  /** Whether the stall only loaded the app. A stall in one of the app's own traces never counts as that. */
-  matches({ start, end, samples }: SampledStall, culprit: Culprit): boolean {
+  /** Whether the stall only started the app. A stall in one of the app's own traces never counts as that. */
+  matches(stall: SampledStall, culprit: Culprit): boolean {
     const span = culprit.trace?.span;
-    if (start - threadStartedAt > START_UP_MS || (span && !span.isRemote)) return false;
-    if (samples.some(({ isLoading }) => isLoading)) return true;
-    if (!this.#isTooEarly)
-      return samples.length === 0 && Object.keys(commonJsModules).length > this.#moduleCount;
-    // Modules may have loaded before the first sample. That is unlikely if the samples cover most of the stall,
-    // or if a timer runs, because the heartbeat that ends start-up would have run before that timer.
-    return sumDurations(samples) < (end - start) / 2 && !samples.some(isInTimer);
+    if (stall.start - threadStartedAt > START_UP_MS || (span && !span.isRemote)) return false;
+    if (this.#moduleCount !== undefined) return Object.keys(commonJsModules).length > this.#moduleCount;
+    const isInitializing = stall.start - this.#lastEnd < MAX_PAUSE_MS && !isInAppCode(culprit);
+    if (!isInitializing && !this.#mayBeLoading(stall)) return false;
+    this.#lastEnd = stall.end;
+    return true;
   }
 
   /** Call this at the end of each heartbeat. */
   onBeat(now: number, sampling: 'none' | 'starting' | 'running'): void {
     this.#isTooEarly &&= sampling === 'starting';
-    if (sampling !== 'none') this.#moduleCount = Number.POSITIVE_INFINITY;
-    else if (now - threadStartedAt < START_UP_MS) this.#moduleCount = Object.keys(commonJsModules).length;
+    const needsCount = sampling === 'none' && now - threadStartedAt <= START_UP_MS;
+    this.#moduleCount = needsCount ? Object.keys(commonJsModules).length : undefined;
+  }
+
+  #mayBeLoading({ start, end, samples }: SampledStall): boolean {
+    if (samples.some(({ isLoading }) => isLoading)) return true;
+    // Modules may have loaded before the first sample. That is unlikely if the samples cover most of the
+    // stall, or if a timer runs, because a heartbeat would have run between the loading and that timer.
+    return this.#isTooEarly && sumDurations(samples) < (end - start) / 2 && !samples.some(isInTimer);
   }
 }
