@@ -1,5 +1,5 @@
 // Samples through the inspector, where only console profiles can overlap. Console profiles also reach every
-// other session that has enabled the profiler: DevTools would list ten a second, and Node would print them
+// other session that has enabled the profiler: DevTools would list each of them, and Node would print them
 // under --cpu-prof. While such a session may exist, the sampler therefore stops and restarts a private
 // profile.
 //
@@ -21,7 +21,8 @@ const RESTARTING_ROTATION_MS = 30_000;
 const MAX_STANDBY_SIZE = 200_000;
 /**
  * V8 keeps the inspector's id of every profile until its profiler stops, which takes about 175 bytes outside
- * the heap. After this many console profiles (35 MB, in five and a half hours) the profiler is restarted.
+ * the heap. After this many console profiles (35 MB) the profiler is restarted. That takes from a few hours, in
+ * a thread that only computes, to eleven days in one that is mostly idle.
  */
 const MAX_PROFILES_PER_START = 200_000;
 
@@ -57,16 +58,17 @@ export class InspectorSampler implements Sampler {
     return this.restartsToRotate ? RESTARTING_ROTATION_MS : PRIVATE_ROTATION_MS;
   }
 
+  get needsRotation(): boolean {
+    return !this.#endPrivate && (this.#needsPrivate || this.#session.hasInterruptedProfile);
+  }
+
   get restartsToRotate(): boolean {
     return this.#endPrivate ? !this.#hasLongProfile : this.#profileCount >= MAX_PROFILES_PER_START;
   }
 
   overlap(count: number): void {
-    const { others, appProfileCount } = this.#session;
-    // A console profile started after one of the app's would be ended by the app's `console.profileEnd()`.
-    const needsPrivate = others.exist || others.isPortOpen || appProfileCount > 0;
-    if (needsPrivate) {
-      if (!this.#endPrivate) this.#usePrivateProfile(others.isPortOpen);
+    if (this.#needsPrivate) {
+      if (!this.#endPrivate) this.#usePrivateProfile(this.#session.others.isPortOpen);
     } else if (!this.#endStandby) {
       this.#consoleProfiles.overlap(count);
       this.#endPrivateProfile();
@@ -86,6 +88,12 @@ export class InspectorSampler implements Sampler {
     this.#endPrivateProfile();
     this.#dropLongProfiles();
     return this.#ended.splice(0);
+  }
+
+  get #needsPrivate(): boolean {
+    const { others, appProfileCount } = this.#session;
+    // A console profile started after one of the app's would be ended by the app's `console.profileEnd()`.
+    return others.exist || others.isPortOpen || appProfileCount > 0;
   }
 
   /** A console profile of the app's keeps V8's profiler running, and grows, as the standby profile does. */

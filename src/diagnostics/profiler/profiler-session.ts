@@ -49,6 +49,11 @@ export class ProfilerSession {
     this.others = new OtherSessions(inspector);
   }
 
+  /** Whether the app has ended one of the agent's console profiles, with a stray `console.profileEnd()`. */
+  get hasInterruptedProfile(): boolean {
+    return this.#ended.size > 0;
+  }
+
   enable(): void {
     this.#send('Profiler.enable');
     // V8 rejects a new interval while one of the app's console profiles is running. The old one then stays.

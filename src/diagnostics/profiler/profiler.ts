@@ -7,14 +7,11 @@ import type { CpuProfile } from '../../telemetry/otlp/cpu-profile.js';
 import { SpanState } from '../../telemetry/spans/span-state.js';
 import { ContextObserver } from './context-switches.js';
 import { Recorder } from './recorder.js';
+import { RotationSchedule, type ThreadTimes } from './rotation-schedule.js';
 import type { Sampler } from './sampler.js';
 import { SpanLog } from './span-log.js';
+import { readBusyMs } from './thread-cpu-time.js';
 
-/**
- * The time between rotations. Ending a profile blocks the thread for several microseconds for each node of
- * the call tree, so a short profile keeps that pause short even if every sample has another deep stack.
- */
-const ROTATION_MS = 100;
 /**
  * How long the next profile runs before the previous one ends. V8 adds a sample to the running profiles up to
  * one sampling interval late, and only to those that had started when the sample was taken.
@@ -30,10 +27,10 @@ const EXPORT_PERIOD_MS = isMainThread ? 5000 : 500;
 export class Profiler {
   readonly #sampler: Sampler;
   readonly #log = new SpanLog();
+  readonly #rotations = new RotationSchedule(this.#readTimes());
   readonly #recorder: Recorder;
   readonly #observer: ContextObserver;
   #timer: NodeJS.Timeout | undefined;
-  #rotatedAt = performance.now();
   #isStopped = false;
 
   constructor(sampler: Sampler, manager: ContextManager, exportProfile: (profile: CpuProfile) => void) {
@@ -45,7 +42,7 @@ export class Profiler {
     // V8 samples by sending SIGPROF. A signal that is pending during `execve` would kill the new program.
     subscribe('process.execve', this.stop);
     // The timers must not keep the context of the code that turned profiling on.
-    manager.with(ROOT_CONTEXT, () => this.#schedule(this.#beginRotation, ROTATION_MS - OVERLAP_MS));
+    manager.with(ROOT_CONTEXT, () => this.#scheduleCheck());
   }
 
   /** Stops sampling, removes all hooks, and exports the remaining samples. */
@@ -64,20 +61,33 @@ export class Profiler {
     this.#log.close();
   };
 
-  readonly #beginRotation = (): void => {
+  readonly #check = (): void => {
     this.#observer.reset();
-    if (performance.now() - this.#rotatedAt < this.#sampler.minRotationMs && !this.#log.isHalfFull) {
-      this.#schedule(this.#beginRotation, ROTATION_MS);
-      return;
+    if (this.#isRotationDue()) {
+      this.#sampler.overlap(2);
+      this.#schedule(this.#finishRotation, OVERLAP_MS);
+    } else {
+      this.#scheduleCheck();
     }
-    this.#sampler.overlap(2);
-    this.#schedule(this.#finishRotation, OVERLAP_MS);
+    // Exporting in another turn of the event loop than the rotation keeps both pauses short.
+    this.#recorder.exportIfComplete();
   };
 
+  #isRotationDue(): boolean {
+    if (this.#log.isHalfFull || this.#sampler.needsRotation) return true;
+    const times = this.#readTimes();
+    if (times.now - this.#rotations.rotatedAt < this.#sampler.minRotationMs) return false;
+    return this.#rotations.check(times) || this.#recorder.periodAgeMs >= EXPORT_PERIOD_MS - OVERLAP_MS;
+  }
+
+  #readTimes(): ThreadTimes {
+    return { now: performance.now(), busyMs: readBusyMs(), longStretchMs: this.#log.longStretchMs };
+  }
+
   readonly #finishRotation = (): void => {
-    this.#schedule(this.#beginRotation, ROTATION_MS - OVERLAP_MS);
+    this.#scheduleCheck();
     this.#rotate(2);
-    this.#recorder.exportIfDue(EXPORT_PERIOD_MS);
+    this.#recorder.endPeriodIfDue(EXPORT_PERIOD_MS);
   };
 
   readonly #flush = (): void => {
@@ -98,8 +108,13 @@ export class Profiler {
     sampler.overlap(overlapCount);
     const rotate = () => sampler.rotate();
     const profiles = sampler.restartsToRotate ? this.#recorder.excludeCpuTime(rotate) : rotate();
-    this.#rotatedAt = performance.now();
     for (const ended of profiles) this.#recorder.add(ended);
+    const nodeCount = profiles.reduce((count, { profile }) => count + profile.nodes.length, 0);
+    this.#rotations.restart(this.#readTimes(), nodeCount);
+  }
+
+  #scheduleCheck(): void {
+    this.#schedule(this.#check, this.#rotations.checkDelayMs);
   }
 
   #schedule(step: () => void, delayMs: number): void {

@@ -86,13 +86,21 @@ export class Recorder {
     return result;
   }
 
+  /** The time since the current period began, in milliseconds. */
+  get periodAgeMs(): number {
+    return performance.now() - this.#period.startedAt;
+  }
+
+  /** Ends the period if it has lasted `periodMs`. Call this right after `add`, so that no sample is missing. */
+  endPeriodIfDue(periodMs: number): void {
+    if (this.periodAgeMs >= periodMs || this.#period.builder.isLarge) this.#endPeriod();
+  }
+
   /**
-   * Ends the period if it has lasted `periodMs`. A server span gets its route as its name some time after it
-   * starts, so a period is exported once its root spans have ended, or else when the next period ends.
+   * A server span gets its route as its name some time after it starts, so a period is exported once its root
+   * spans have ended, or else when the next period ends.
    */
-  exportIfDue(periodMs: number): void {
-    const { startedAt, builder } = this.#period;
-    if (performance.now() - startedAt >= periodMs || builder.isLarge) this.#endPeriod();
+  exportIfComplete(): void {
     if (this.#waiting && !this.#waiting.builder.hasOpenRoots) this.#exportWaiting();
   }
 

@@ -20,6 +20,8 @@ export interface EndedProfile {
 export interface Sampler {
   /** The shortest time between scheduled rotations, in milliseconds. */
   readonly minRotationMs: number;
+  /** Whether another user of V8's profiler has made it necessary to replace the running profile soon. */
+  readonly needsRotation: boolean;
   /** Whether `rotate` has to restart V8's profiler, which blocks the thread and is not sampled. */
   readonly restartsToRotate: boolean;
   /** Starts profiles until `count` are running, if this sampler can overlap profiles. */
@@ -44,6 +46,7 @@ export function timeProfileEnd(end: () => Profiler.Profile | undefined): EndedPr
 /** A sampler for an API that can run several profiles at once. The first `overlap` call starts sampling. */
 export class OverlappingSampler implements Sampler {
   readonly minRotationMs = 0;
+  readonly needsRotation = false;
   readonly restartsToRotate = false;
   readonly #start: StartProfile;
   /** The running profiles, oldest first. */

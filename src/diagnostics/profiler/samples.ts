@@ -12,7 +12,8 @@ export function readSamples(profile: Profiler.Profile, afterUs: number): Sample[
   const { nodes, samples: nodeIds = [], timeDeltas = [] } = profile;
   // V8 also takes a sample whenever a profile starts or a function is deoptimized. Such a sample stands for
   // no time. It is not marked, but it is left out of its node's `hitCount`.
-  const entries = new Map(nodes.map((node) => [node.id, { node, hitsLeft: node.hitCount ?? 0 }]));
+  const hitNodes = nodes.filter(({ hitCount }) => hitCount);
+  const entries = new Map(hitNodes.map((node) => [node.id, { node, hitsLeft: node.hitCount ?? 0 }]));
   const samples: Sample[] = [];
   let timestampUs = profile.startTime;
   for (const [index, id] of nodeIds.entries()) {

@@ -17,17 +17,17 @@ export interface LoggedSpan {
 }
 
 /**
- * The most context switches in the log. A rotation empties the log, normally ten times a second, and a busy
- * server makes about 20,000 switches in that time. A full log takes 6 MB, and keeps its root span states
- * alive.
+ * The most context switches in the log. A rotation empties the log, and a busy server makes up to 100,000
+ * switches between two rotations. A full log takes 6 MB, and keeps its root span states alive.
  */
 const MAX_SWITCHES = 2 ** 18;
-const INITIAL_CAPACITY = 1024;
 /**
  * A pause between two callbacks that is shorter than this many milliseconds counts for the first callback. A
  * loop of `await` expressions in one span then adds nothing to the log.
  */
 const MIN_PAUSE_MS = 0.003;
+/** A time without a switch counts for `longStretchMs` if it is longer than this many milliseconds. */
+const LONG_STRETCH_MS = 1;
 
 /**
  * Records when the active span changes, so that a sample can be matched to a span by its timestamp.
@@ -40,36 +40,49 @@ export class SpanLog {
   /** Set when profiling has stopped. The log then ignores switches. */
   isClosed = false;
   #current: Activity;
-  /** The value that `#current` had before the last switch. */
-  #previous: Activity;
+  #switchedAt = performance.now();
+  /**
+   * The number of entries. The arrays have their full size from the start, because replacing one would make V8
+   * discard the optimized code of every function that switches the context.
+   */
+  #length = 1;
   /** Entry `n` began at `#times[n]`, a `performance.now()` value. */
-  #times = new Float64Array(INITIAL_CAPACITY).fill(-Infinity, 0, 1);
+  readonly #times = new Float64Array(MAX_SWITCHES).fill(-Infinity, 0, 1);
   /** For a span, this has the state of its root, or its own state if it has no known root. */
-  #entries: Activity[] = [undefined];
+  readonly #entries = new Array<Activity>(MAX_SWITCHES).fill(undefined);
   /** The two words of each entry's span id. */
-  #spanWords = new Int32Array(2 * INITIAL_CAPACITY);
+  readonly #spanWords = new Int32Array(2 * MAX_SWITCHES);
+  /** The total duration of the long stretches that have ended, in milliseconds. */
+  #endedStretchMs = 0;
 
   get current(): Activity {
     return this.#current;
   }
 
   get isHalfFull(): boolean {
-    return this.#entries.length > MAX_SWITCHES / 2;
+    return this.#length > MAX_SWITCHES / 2;
+  }
+
+  /** The total time so far in which the active span did not change for long, in milliseconds. */
+  get longStretchMs(): number {
+    return this.#endedStretchMs + performance.now() - this.#switchedAt;
   }
 
   /** Records that `activity` begins now. */
   switchTo(activity: Activity): void {
     const current = this.#current;
     if (activity === current || this.isClosed) return;
-    const previous = this.#previous;
-    this.#previous = current;
     this.#current = activity;
-    const { length } = this.#entries;
+    const length = this.#length;
     if (length === MAX_SWITCHES) return;
     const now = performance.now();
-    if (current === undefined && length > 1 && now - (this.#times[length - 1] as number) < MIN_PAUSE_MS) {
-      this.#entries.pop();
-      if (activity === previous && this.#entries[length - 2] !== OVERFLOW) return;
+    const elapsedMs = now - this.#switchedAt;
+    this.#switchedAt = now;
+    if (elapsedMs > LONG_STRETCH_MS) {
+      this.#endedStretchMs += elapsedMs;
+    } else if (current === undefined && length > 1 && elapsedMs < MIN_PAUSE_MS) {
+      this.#length = length - 1;
+      if (this.#hasSpanAt(length - 2, activity)) return;
     }
     this.#append(activity, now);
   }
@@ -88,11 +101,12 @@ export class SpanLog {
 
   /** Forgets what happened before `time`. */
   discardBefore(time: number): void {
-    const { length } = this.#entries;
+    const length = this.#length;
     const first = this.#indexAt(time);
     this.#times.copyWithin(0, first, length);
     this.#spanWords.copyWithin(0, 2 * first, 2 * length);
-    this.#entries = this.#entries.slice(first);
+    this.#length = length - first;
+    this.#entries.copyWithin(0, first, length).fill(undefined, this.#length, length);
     if (length === MAX_SWITCHES && first > 0) this.#append(this.#current, performance.now());
   }
 
@@ -100,38 +114,37 @@ export class SpanLog {
   close(): void {
     this.isClosed = true;
     this.#current = undefined;
-    this.#previous = undefined;
-    this.#entries = [undefined];
+    this.#length = 1;
+    this.#entries.length = 0;
+  }
+
+  #hasSpanAt(index: number, activity: Activity): boolean {
+    return (
+      typeof activity === 'object' &&
+      this.#spanWords[2 * index] === activity.spanWord0 &&
+      this.#spanWords[2 * index + 1] === activity.spanWord1 &&
+      this.#entries[index] === (activity.root ?? activity)
+    );
   }
 
   #append(activity: Activity, now: number): void {
-    const index = this.#entries.length;
-    if (index === this.#times.length) this.#grow();
+    const index = this.#length++;
     this.#times[index] = now;
     if (index === MAX_SWITCHES - 1) {
-      this.#entries.push(OVERFLOW);
+      this.#entries[index] = OVERFLOW;
     } else if (typeof activity === 'object') {
       this.#spanWords[2 * index] = activity.spanWord0;
       this.#spanWords[2 * index + 1] = activity.spanWord1;
-      this.#entries.push(activity.root ?? activity);
+      this.#entries[index] = activity.root ?? activity;
     } else {
-      this.#entries.push(activity);
+      this.#entries[index] = activity;
     }
-  }
-
-  #grow(): void {
-    const times = new Float64Array(2 * this.#times.length);
-    const spanWords = new Int32Array(2 * this.#spanWords.length);
-    times.set(this.#times);
-    spanWords.set(this.#spanWords);
-    this.#times = times;
-    this.#spanWords = spanWords;
   }
 
   /** Returns the index of the last entry that began at or before `time`, or 0 if there is none. */
   #indexAt(time: number): number {
     let low = 0;
-    let high = this.#entries.length - 1;
+    let high = this.#length - 1;
     while (low < high) {
       const middle = (low + high + 1) >>> 1;
       if ((this.#times[middle] as number) <= time) low = middle;

@@ -58,7 +58,7 @@ export class SpanState {
    */
   declare root?: SpanState | undefined;
   /** The span's current name, if this state is a `root`. */
-  declare name?: string;
+  declare name?: string | undefined;
   private initialFlags = 0;
   private initialTraceState: TraceState | undefined;
 
@@ -76,7 +76,11 @@ export class SpanState {
     state.traceWord2 = parent ? parent.traceWord2 : randomWord();
     state.traceWord3 = parent ? parent.traceWord3 : randomWord();
     state.traceIdText = parent?.context ? parent.context.traceId : parent?.traceIdText;
-    if (SpanState.rootUsers > 0) state.root = parent?.isLocal ? parent.root : state;
+    if (SpanState.rootUsers > 0) {
+      state.root = parent?.isLocal ? parent.root : state;
+      // Every state gets both fields, so that V8 gives all states the same hidden class.
+      state.name = undefined;
+    }
     return state;
   }
 

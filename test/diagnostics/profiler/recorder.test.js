@@ -3,6 +3,8 @@ import { importSource } from '../../support/unit.js';
 
 const { ProfileClock } = await importSource('src/diagnostics/profiler/profile-clock.ts');
 const { ProfileBuilder } = await importSource('src/diagnostics/profiler/profile-builder.ts');
+const { RotationSchedule } = await importSource('src/diagnostics/profiler/rotation-schedule.ts');
+const { SpanLog } = await importSource('src/diagnostics/profiler/span-log.ts');
 const { CallTree, readSamples } = await importSource('src/diagnostics/profiler/samples.ts');
 
 const node = (id, functionName, rest = {}, url = '') => ({
@@ -36,6 +38,53 @@ describe("the profiler's clock", () => {
     );
     assert.deepEqual(results, [true, true, false, true]);
     assert.ok(errorOf(clock, -8e6) < 0.02);
+  });
+});
+
+describe("the profiler's rotation schedule", () => {
+  /**
+   * Returns a function that simulates a thread until a rotation is due, and returns the time that passed.
+   * `busy` and `long` are the shares of the time that the thread runs, and that lie in long stretches.
+   */
+  function simulate() {
+    let times = { now: 0, busyMs: 0, longStretchMs: 0 };
+    const schedule = new RotationSchedule(times);
+    return ({ busy = 1, long = 0, nodesPerBusyMs = 1 } = {}) => {
+      const start = times.now;
+      do {
+        const ms = schedule.checkDelayMs;
+        const { now, busyMs, longStretchMs } = times;
+        times = { now: now + ms, busyMs: busyMs + busy * ms, longStretchMs: longStretchMs + long * ms };
+      } while (!schedule.check(times));
+      schedule.restart(times, (times.now - start) * busy * nodesPerBusyMs);
+      return times.now - start;
+    };
+  }
+  const repeat = (count, step) => Array.from({ length: count }, () => step());
+
+  it('rotates less and less often while profiles are small, and at once more often after a large one', () => {
+    const untilRotation = simulate();
+    assert.deepEqual(repeat(6, untilRotation), [75, 150, 225, 450, 525, 525]);
+    untilRotation({ nodesPerBusyMs: 40 });
+    assert.deepEqual(repeat(3, untilRotation), [30, 60, 150]);
+  });
+
+  it('rotates early when long work begins, but not for long waits', () => {
+    const untilRotation = simulate();
+    repeat(5, untilRotation);
+    assert.equal(untilRotation({ long: 1 }), 75);
+    assert.equal(untilRotation({ busy: 0.25, long: 0.75 }), 2025);
+  });
+
+  it('counts a long stretch once, however many short steps of its span follow', () => {
+    const start = performance.now();
+    const log = new SpanLog();
+    const span = { spanWord0: 1, spanWord1: 2 };
+    log.switchTo(span);
+    Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 5);
+    for (let step = 0; step < 20_000; step++) log.switchTo(step % 2 ? span : undefined);
+    const { longStretchMs } = log;
+    assert.ok(longStretchMs > 4 && longStretchMs <= performance.now() - start, String(longStretchMs));
   });
 });
 
