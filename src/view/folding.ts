@@ -16,7 +16,7 @@ import { getGenericLabel, getStatement } from './statements.js';
 
 export interface FoldedRow<Span> extends Row<Span> {
   readonly parent: FoldedRow<Span> | undefined;
-  /** Set if the row stands for several spans. `span` is then the first of them. */
+  /** Set if the row stands for several spans. `span` is then the first of the repeats. */
   readonly repeats: readonly Span[] | undefined;
 }
 
@@ -75,8 +75,8 @@ export function toFoldedRows<Span extends DrawnSpan>(
 }
 
 /**
- * Gives rows of the same shape the same number. A failed, crashed or unfinished span, or a stall, has a
- * shape of its own. Its ancestors therefore have their own shapes too, and none of them is folded.
+ * Gives rows of the same shape the same number. A failed, crashed, unfinished or `event loop blocked` span
+ * gets a unique number, which makes its ancestors' shapes unique too, so none of these spans is folded.
  */
 function numberShapes<Span extends DrawnSpan>(
   rows: Row<Span>[],

@@ -127,15 +127,17 @@ class Dictionary {
       const all: ReceivedFrame[] = [];
       for (const locationIndex of toList(stack?.locationIndices, 'locationIndices')) {
         const inlined = this.#getFrames(locationIndex);
-        if (all.length + inlined.length > MAX_STACK_DEPTH)
+        if (all.length + inlined.length > MAX_STACK_DEPTH) {
           throw malformed(`a stack has over ${MAX_STACK_DEPTH} frames`);
+        }
         all.push(...inlined);
       }
       return all;
     });
     this.#totalFrames += frames.length;
-    if (this.#totalFrames > MAX_TOTAL_FRAMES)
+    if (this.#totalFrames > MAX_TOTAL_FRAMES) {
       throw malformed(`its samples have over ${MAX_TOTAL_FRAMES} frames`);
+    }
     return frames;
   }
 
@@ -156,8 +158,9 @@ class Dictionary {
 
   #convert<Value>(table: string, index: unknown, convert: (entry: Json) => Value): Value {
     const entry = this.#getEntry(table, index);
-    if (typeof entry !== 'object' || entry === null)
+    if (typeof entry !== 'object' || entry === null) {
       throw malformed(`its ${table} holds something other than an object`);
+    }
     if (!this.#converted.has(entry)) this.#converted.set(entry, convert(entry));
     return this.#converted.get(entry) as Value;
   }
@@ -182,7 +185,7 @@ function toList(value: unknown, field: string): Json[] {
 function toNumber(value: unknown, field: string): number {
   const number = typeof value === 'string' ? Number(value) : (value ?? 0);
   if (typeof number !== 'number' || !Number.isInteger(number) || number < 0 || number >= 2 ** 64) {
-    throw malformed(`${field} is not a whole number from 0 on`);
+    throw malformed(`${field} is not a non-negative integer`);
   }
   return number;
 }

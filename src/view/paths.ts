@@ -1,5 +1,5 @@
-// Shortens the paths in findings and profiles, and tells the app's code from other code. This module also runs
-// in a browser.
+// Shortens the paths in findings and profiles, and tells the app's code from other code. This module also
+// runs in a browser.
 
 export interface Folders {
   /** The working directory of the run. Paths are shown relative to it. */

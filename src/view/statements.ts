@@ -16,7 +16,7 @@ export function getDatabaseSystem({ attributes }: DrawnSpan): unknown {
 
 /**
  * Returns a span's query with `?` in place of each value, or `undefined` if the span has no query. The probes
- * redact most values, but not Redis keys, and nothing under `capture-literals`.
+ * already redact most values, but they keep Redis keys, and keep all values under `capture-literals`.
  */
 export function getStatement(span: DrawnSpan): string | undefined {
   const system = getDatabaseSystem(span);

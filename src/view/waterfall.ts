@@ -117,7 +117,7 @@ export function drawTrace(
   return `${paint('bold', `trace ${printable(traceId)}`)}  ${summary}\n${lines.concat(footer).join('\n')}\n\n`;
 }
 
-/** Replaces each set of repeats by its first span, which adopts the children of the others. */
+/** Replaces each set of repeats by its first span, which becomes the parent of all their children. */
 function foldRepeats(spans: readonly DrawnSpan[]): ShownSpan[] {
   return toFoldedRows(spans, 'children').map(({ span, parent, repeats }) => ({
     ...span,
@@ -167,7 +167,7 @@ function addTreeLines(rows: Row<ShownSpan>[]): { span: ShownSpan; label: string 
   });
 }
 
-/** For repeats, returns the time during which at least one of them was running. */
+/** For repeats, returns the time during which at least one repeat was running. */
 const getDuration = ({ repeats, duration }: ShownSpan): number =>
   repeats ? getCoveredTime(repeats.map(getInterval)) : duration;
 const countSpans = (spans: readonly ShownSpan[]): number =>

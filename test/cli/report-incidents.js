@@ -172,10 +172,13 @@ export function describeIncidents(getPage, { text, texts, press }) {
       const size = page.viewportSize();
       await page.setViewportSize({ width: 390, height: 800 });
       try {
-        for (const tab of ['#show-traces', '#show-profile']) {
+        for (const tab of ['#show-traces', '#show-operations', '#show-profile']) {
           await page.click(tab);
           assert.equal(await page.evaluate(() => document.documentElement.scrollWidth), 390);
         }
+        await page.click('#show-operations');
+        const header = await page.locator('#operation-columns').getByText('Slowest').boundingBox();
+        assert.ok(header.x + header.width <= 390, 'the column that sorts the operations is in view');
       } finally {
         await page.setViewportSize(size);
       }

@@ -124,8 +124,9 @@ describe('the report', function () {
     });
 
     it('has no findings and no flame graph', async () => {
-      for (const id of ['#findings-pane', '#show-profile', '#request-profile'])
+      for (const id of ['#findings-pane', '#show-profile', '#request-profile']) {
         assert.ok(await page.isHidden(id), id);
+      }
     });
 
     it('has a policy that allows only its own script and style', async () => {

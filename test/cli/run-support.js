@@ -8,8 +8,9 @@ import { CACHED_CLI, cleanEnv } from './support.js';
 export function startProgram(program, args, { env, ...options } = {}) {
   const child = spawn(program, args, { env: cleanEnv(env), ...options });
   const output = { stdout: '', stderr: '' };
-  for (const name of Object.keys(output))
+  for (const name of Object.keys(output)) {
     child[name].setEncoding('utf8').on('data', (text) => (output[name] += text));
+  }
   child.stdin.on('error', () => {});
   const result = new Promise((resolve) =>
     child.on('close', (code, signal) => resolve({ ...output, code, signal })),
@@ -107,13 +108,14 @@ export function exportOf(spans, service = 'shop') {
 
 /**
  * Returns the body of an OTLP/JSON export request with one profile of ten seconds, at 10 ms a sample. Each
- * sample has a `count`, a `stack` of `[name, file, line]` from the outermost call in, and optionally a `route`
- * and the numbers of its `span` as `[trace, id]`.
+ * sample has a `count`, a `stack` of `[name, file, line]` from the outermost call in, and optionally a
+ * `route` and the numbers of its `span` as `[trace, id]`.
  */
 export function profileOf(samples, service = 'shop') {
   const dictionary = { stringTable: [''] };
-  for (const name of ['attribute', 'function', 'link', 'location', 'stack'])
+  for (const name of ['attribute', 'function', 'link', 'location', 'stack']) {
     dictionary[`${name}Table`] = [{}];
+  }
   const add = (name, entry) => dictionary[`${name}Table`].push(entry) - 1;
   const toType = (type, unit) => ({ typeStrindex: add('string', type), unitStrindex: add('string', unit) });
   function addFrame([name, file = '', line = 0]) {

@@ -128,7 +128,7 @@ describe('findings', () => {
         span('a', 'r', 'query', 0, 900, { kind: 'server' }),
         span('b', 'a', 'b', 0, 900),
       ],
-      'a stream that the client closed': [request(9000, { status: { code: 'error' } })],
+      'a request that the client aborted': [request(9000, { status: { code: 'error' } })],
       'a root that is no request': [span('r', undefined, 'main', 0, 9000)],
     };
     for (const [name, spans] of Object.entries(HEALTHY)) {
@@ -236,6 +236,34 @@ describe('findings', () => {
       query('q', 'r', 1, 'SELECT 1', attributes),
     ]);
     assert.deepEqual([title, detail, spanId], ['Still unfinished after 5.00 s', 'Waiting for query', 'q']);
+  });
+
+  it('leave out streams, subscriptions and long polls, whether or not they have ended', () => {
+    const polls = loop(5, () => 'SELECT 1');
+    const during = (attributes) => titles([request(5000, { attributes }), ...polls]);
+    for (const attributes of [
+      { 'http.response.header.content-type': ['text/event-stream; charset=utf-8'] },
+      { 'http.request.header.accept': ['text/event-stream'] },
+      { 'http.request.header.upgrade': ['websocket'] },
+      { 'http.response.status_code': 101 },
+      { 'trpc.procedure.type': 'subscription' },
+      { 'url.query': 'EIO=4&transport=polling&sid=a' },
+    ]) {
+      assert.deepEqual(during(attributes), []);
+      assert.deepEqual(during({ ...attributes, 'probewright.unfinished': true }), []);
+    }
+    assert.equal(during({ 'http.request.header.accept': ['application/json, text/event-stream'] }).length, 2);
+  });
+
+  it('report an unfinished response that has started only if it waits for an unanswered call', () => {
+    const open = { 'probewright.unfinished': true };
+    const attributes = { ...open, 'http.response.status_code': 200 };
+    const stream = request(5000, { attributes });
+    const upstream = span('u', 'r', 'GET', 1, 4999, { kind: 'client', attributes });
+    assert.deepEqual([titles([stream]), titles([stream, upstream])], [[], []]);
+    assert.deepEqual(titles([stream, query('q', 'r', 1, 'SELECT 1', open)]), [
+      'Still unfinished after 5.00 s',
+    ]);
   });
 
   it('tell a request that crashed from one that hung after an error', () => {

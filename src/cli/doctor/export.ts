@@ -101,7 +101,7 @@ export async function checkExport({ settings }: Inspection, isOffline: boolean):
   return findings;
 }
 
-/** Leaves out the URL's credentials and query. */
+/** Returns a note that names the endpoint for profiles, without the URL's credentials and query. */
 function describeProfileDestination({ url, protocol }: Destination): Finding {
   const endpoint = Object.assign(new URL(url), { username: '', password: '', search: '' }).href;
   return { level: 'note', message: `profiles go to ${endpoint} over ${protocol}`, endpoint };

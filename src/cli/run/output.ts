@@ -16,8 +16,8 @@ const MAX_ROWS = 100;
 const MAX_BACKLOG_BYTES = 16 * 2 ** 20;
 
 /**
- * Prints the traces, findings and notices of `probewright run`. They go to stderr, so that stdout has only the output
- * of the traced command.
+ * Prints the traces, findings and notices of `probewright run`. They go to stderr, so that stdout has only
+ * the output of the traced command.
  */
 export class Output {
   readonly #showsTraces: boolean;
@@ -61,7 +61,7 @@ export class Output {
       return;
     }
     for (const finding of findings) this.#printJson({ type: 'finding', ...finding });
-    if (!options.isComplete) this.notice('further findings, which have lost less time, are left out');
+    if (!options.isComplete) this.notice('further findings, which took less time, are left out');
   }
 
   profile(summary: ProfileSummary): void {

@@ -1,6 +1,6 @@
 // Finds out which requests were using a pool's connections while another request waited for one. Spans do not
-// name their connection, so this goes by time: a request uses a connection during each of its queries, and
-// from the start of a transaction to its end.
+// name their connection, so use is inferred from timing: a request uses a connection during each of its
+// queries, and from the start of a transaction to its end.
 import { getCoveredTime, getInterval, type Interval, mergeIntervals } from '../intervals.js';
 import { getThreadKey, groupBy, isPoolWait, maxBy } from '../span-rows.js';
 import { getDatabaseSystem } from '../statements.js';
@@ -35,7 +35,10 @@ export class ConnectionUse {
     if (this.#uses.length > MAX_USES) this.#uses.splice(0, this.#uses.length - MAX_USES / 2);
   }
 
-  /** Returns the name of the requests that used connections the most during a wait, if for half of it or more. */
+  /**
+   * Returns the route or job that used connections the most during a pool wait, provided that its use covers
+   * at least half of the wait.
+   */
   findHolder(wait: AnalysedSpan): string | undefined {
     const database = getDatabaseKey(wait);
     const [start, end] = getInterval(wait);

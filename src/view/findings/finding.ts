@@ -37,6 +37,7 @@ export interface Occurrence {
   readonly origin?: CodeOrigin | undefined;
   /** The span to show to the user. */
   readonly span: AnalysedSpan;
+  /** The delay that the occurrence has caused, in milliseconds. */
   readonly lostMs: number;
   /** For unexplained time, or a stall without a stack, the spans whose CPU samples may explain it. */
   readonly sampledSpanIds?: readonly string[] | undefined;
@@ -53,7 +54,7 @@ export interface Finding {
   readonly traceId: string;
   readonly spanId: string;
   readonly count: number;
-  /** The time that all occurrences have lost together, in milliseconds. */
+  /** The total delay that the occurrences have caused, in milliseconds. */
   readonly totalMs: number;
 }
 

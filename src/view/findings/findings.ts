@@ -8,7 +8,7 @@ import { findRepeatedQueries } from './repeated-queries.js';
 import { type Request, splitIntoRequests } from './requests.js';
 import { findPoolWaits, findSlowConnections, findUnexplainedTime } from './waits.js';
 
-/** Bounds memory. With more findings than this, the one that has lost the least time is dropped. */
+/** Bounds memory. Above this many findings, the finding with the least total time is dropped. */
 const MAX_FINDINGS = 200;
 /** Bounds memory. Only this many of the latest stalls are remembered. */
 const MAX_STALLS = 2000;
@@ -16,8 +16,10 @@ const MAX_STALLS = 2000;
 const MAX_MISSING_PARENTS = 20_000;
 /** The most characters of a statement or error message in a finding. */
 const MAX_DETAIL_LENGTH = 300;
-/** Unexplained time is CPU time if the samples cover the first share of it, and waiting below the second. */
-const CPU_SHARE = { mostly: 0.7, hardly: 0.2 };
+/** If CPU samples cover at least this share of a delay, the delay is described as CPU time. */
+const MIN_BUSY_SHARE = 0.7;
+/** If CPU samples cover less than this share of a delay, the delay is described as waiting. */
+const MAX_WAITING_SHARE = 0.2;
 
 /** The CPU samples of some spans. */
 export interface CpuUse {
@@ -27,7 +29,7 @@ export interface CpuUse {
   readonly hottest: CodeOrigin | undefined;
 }
 
-/** Returns `undefined` if the process was not being profiled at the time. */
+/** Sums the CPU samples of some spans, or returns `undefined` if no profile covers the request's period. */
 export type CpuLookup = (request: AnalysedSpan, spanIds: readonly string[]) => CpuUse | undefined;
 
 interface Group {
@@ -36,7 +38,7 @@ interface Group {
   totalMs: number;
 }
 
-/** Looks for problems in each trace of a run, and groups the equal ones. */
+/** Looks for problems in each trace of a run, and groups the occurrences of each problem. */
 export class Findings {
   readonly #groups = new Map<string, Group>();
   readonly #stalls: { thread: string; interval: Interval }[] = [];
@@ -55,8 +57,8 @@ export class Findings {
   }
 
   /**
-   * Takes note of an `event loop blocked` span. A stall delays every request of its thread, so call this
-   * before `addTrace` for any trace of that time.
+   * Records an `event loop blocked` span. A stall delays every request of its thread, so record the stall
+   * before calling `addTrace` for any trace that overlaps it.
    */
   addStall(span: AnalysedSpan): void {
     this.#stalls.push({ thread: getThreadKey(span), interval: getInterval(span) });
@@ -78,7 +80,7 @@ export class Findings {
     return rank(own).map((group) => toFinding(group, this.#folders));
   }
 
-  /** Returns the findings so far: crashes first, and then by the time that they have lost. */
+  /** Returns the findings so far: crashes first, and then by descending total time. */
   list(lookUpCpu?: CpuLookup): Finding[] {
     return rank(this.#groups).map((group) => {
       const worst = { ...group.worst, ...this.#explain(group.worst, lookUpCpu) };
@@ -86,7 +88,7 @@ export class Findings {
     });
   }
 
-  /** Returns what other traces and the CPU samples add to an occurrence. Both may arrive after its trace. */
+  /** Returns an occurrence's details from other traces and CPU samples, which may arrive after its trace. */
   #explain(
     { kind, span, detail, lostMs, sampledSpanIds }: Occurrence,
     lookUpCpu?: CpuLookup,
@@ -96,7 +98,7 @@ export class Findings {
     const cpu = sampledSpanIds && lookUpCpu?.(span, sampledSpanIds);
     if (!cpu) return {};
     if (kind === 'unexplained-time') return explainWithCpu(cpu, lostMs);
-    return cpu.runningMs < lostMs * CPU_SHARE.hardly ? {} : { origin: cpu.hottest };
+    return cpu.runningMs < lostMs * MAX_WAITING_SHARE ? {} : { origin: cpu.hottest };
   }
 
   #analyse(request: Request): Occurrence[] {
@@ -178,17 +180,17 @@ function explainWithCpu(
   { runningMs, hottest }: CpuUse,
   lostMs: number,
 ): Pick<Occurrence, 'detail' | 'origin'> {
-  if (runningMs < lostMs * CPU_SHARE.hardly) {
+  if (runningMs < lostMs * MAX_WAITING_SHARE) {
     return { detail: 'Waiting, as for a timer, an untraced call or other requests' };
   }
   const detail =
-    runningMs >= lostMs * CPU_SHARE.mostly
+    runningMs >= lostMs * MIN_BUSY_SHARE
       ? 'Mostly CPU time'
       : `About ${formatTime(runningMs)} on the CPU, and otherwise waiting`;
   return { detail, origin: hottest };
 }
 
-/** Says how to find out more about findings that lack a line of code, in a run without profiles. */
+/** Returns a sentence that suggests `--profile`, if that flag would add a line of code to a finding. */
 export function getProfileHint(findings: readonly Finding[]): string | undefined {
   const has = (kind: Finding['kind']) => findings.some((finding) => finding.kind === kind && !finding.origin);
   const gains = [

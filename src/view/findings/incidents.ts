@@ -1,6 +1,6 @@
 // Finds the incidents that the agent itself marks: crashes, unfinished requests and blocked event loops.
 import { type Folders, getCodeOwner, shortenPath } from '../paths.js';
-import { formatTime, getSpanLabel, hasCrashed, isStall, isUnfinished } from '../span-rows.js';
+import { formatTime, getSpanLabel, hasCrashed, isPoolWait, isStall, isUnfinished } from '../span-rows.js';
 import {
   type AnalysedSpan,
   type CodeOrigin,
@@ -9,6 +9,7 @@ import {
   readCodeOrigin,
 } from './finding.js';
 import { isServerOrConsumer, type Request } from './requests.js';
+import { hasResponse, isLongLived } from './streams.js';
 
 /** A busy server that is stopped always has requests in flight. Only an older request counts as hung. */
 const MIN_UNFINISHED_MS = 1000;
@@ -16,10 +17,14 @@ const MIN_UNFINISHED_MS = 1000;
 /** Matches each frame of a stack trace that has a location. */
 const STACK_FRAME = /^ +at (?:async )?(?:(.+?)(?: \[as [^\]]+\])? \()?(.+):(\d+):\d+\)?$/gm;
 
+/** Returns the name of the request that an incident belongs to, unless the incident's span stands alone. */
 const getRequestName = (request: Request, span: AnalysedSpan): string | undefined =>
   request.span === span && !isServerOrConsumer(span) ? undefined : request.name;
 
-/** A span may also have errors that the app has handled. The status of a failed span repeats the fatal one. */
+/**
+ * Returns the attributes of the exception that ended the process. A span may also have exceptions that the
+ * app has handled, so the span's status message is used to choose among them.
+ */
 function findFatalException({ events, status }: AnalysedSpan): AnalysedSpan['attributes'] {
   const exceptions = events.filter(({ name }) => name === 'exception').map((event) => event.attributes);
   return (
@@ -54,7 +59,10 @@ export function findCrashes(request: Request, folders: Folders): Occurrence[] {
   });
 }
 
-/** Returns the line of the call that failed with `message`. If nothing awaits a call, its stack lacks that line. */
+/**
+ * Returns the code origin of the client span that failed with `message`. If the app does not await a call,
+ * the error's own stack has no frame of the app.
+ */
 function findFailedCall({ rows }: Request, message: unknown): CodeOrigin | undefined {
   const call = rows.findLast(({ span }) => span.kind === 'client' && span.status.message === message);
   return message && call ? readCodeOrigin(call.span) : undefined;
@@ -62,17 +70,25 @@ function findFailedCall({ rows }: Request, message: unknown): CodeOrigin | undef
 
 function findAppFrame(stack: string, folders: Folders): CodeOrigin | undefined {
   for (const [, name, file = '', line] of stack.matchAll(STACK_FRAME)) {
-    if (getCodeOwner(shortenPath(file, folders)) === 'app')
+    if (getCodeOwner(shortenPath(file, folders)) === 'app') {
       return { function: name, file, line: Number(line) };
+    }
   }
   return undefined;
 }
 
+const isUnansweredCall = (span: AnalysedSpan): boolean =>
+  isPoolWait(span) || (span.kind === 'client' && !hasResponse(span));
+
 export function findUnfinishedRequest({ span, name, rows }: Request): Occurrence[] {
-  if (!span || !isServerOrConsumer(span) || !isUnfinished(span) || span.duration < MIN_UNFINISHED_MS)
+  if (!span || !isServerOrConsumer(span) || !isUnfinished(span) || span.duration < MIN_UNFINISHED_MS) {
     return [];
+  }
   if (rows.some((row) => hasCrashed(row.span))) return [];
-  const innermost = rows.findLast((row) => isUnfinished(row.span))?.span ?? span;
+  const open = rows.map((row) => row.span).filter(isUnfinished);
+  // A response that has started is probably a stream, unless the request is waiting for an unanswered call.
+  if (isLongLived(span) || (hasResponse(span) && !open.some(isUnansweredCall))) return [];
+  const innermost = open.at(-1) ?? span;
   return [
     {
       kind: 'unfinished',
@@ -87,7 +103,10 @@ export function findUnfinishedRequest({ span, name, rows }: Request): Occurrence
   ];
 }
 
-/** A stall names its request, whose own span is missing if it was not sampled or the process was killed. */
+/**
+ * Reads the request's name from the attributes of an `event loop blocked` span. The request's own span is
+ * missing if the request was not sampled or the process was killed.
+ */
 function readStalledRequest({ attributes }: AnalysedSpan): string | undefined {
   const { 'http.request.method': method, 'http.route': route, 'probewright.root.name': root } = attributes;
   const name = method && route ? `${method} ${route}` : root;
@@ -102,8 +121,8 @@ export function findBlockedLoops(request: Request): Occurrence[] {
     return [
       {
         kind: 'blocked-loop',
-        // A stall is caught at a random line of the busy code, so neither the line nor a helper function
-        // tells two stalls of one route apart.
+        // The stack is captured at an arbitrary point in the blocking code, so stalls with the same cause
+        // differ in line and function. Group them by route and file instead.
         key: `${name ?? origin?.function} ${origin?.file}`,
         title: `Event loop blocked for ${isUnfinished(span) ? 'at least ' : ''}${formatTime(span.duration)}`,
         detail: origin || name ? undefined : 'No single request or function could be blamed',

@@ -10,6 +10,7 @@ import {
   readCodeOrigin,
 } from './finding.js';
 import type { Request, SpanRow } from './requests.js';
+import { isLongLived } from './streams.js';
 
 /** A few equal queries are usually separate lookups, and not a loop. */
 const MIN_REPEATS = 5;
@@ -36,6 +37,8 @@ interface Query {
 }
 
 export function findRepeatedQueries(request: Request): Occurrence[] {
+  // A stream often polls the database for as long as the client stays connected.
+  if (request.span && isLongLived(request.span)) return [];
   const byStatement = groupBy(listQueries(request), (query) => query.statement);
   return [...byStatement].flatMap(([statement, queries]): Occurrence[] => {
     const { span } = queries[0] as Query;
@@ -62,7 +65,7 @@ export function findRepeatedQueries(request: Request): Occurrence[] {
   });
 }
 
-/** Lists the queries that started during the request. Of an ORM's span and its driver's, the latter counts. */
+/** Lists the queries that started during the request. An ORM's span that wraps a driver's span is skipped. */
 function listQueries({ span: requestSpan, rows }: Request): Query[] {
   const end = requestSpan ? getInterval(requestSpan)[1] : Infinity;
   const queries = new Map<SpanRow, Query>();

@@ -12,14 +12,14 @@ export interface Request {
   readonly name: string | undefined;
   /** The request's span and its descendants, depth first, without those of other requests. */
   readonly rows: SpanRow[];
-  /** The spans of the requests that this one has caused directly, in any process. */
+  /** The top spans of the requests that are direct children of this request, in any process. */
   readonly nested: AnalysedSpan[];
 }
 
 export const isServerOrConsumer = ({ kind }: AnalysedSpan): boolean =>
   kind === 'server' || kind === 'consumer';
 
-/** A request starts at each server or consumer span, at a root, and where the trace enters another process. */
+/** A request starts at a server or consumer span, at a root, or where the trace enters another process. */
 export function splitIntoRequests(spans: readonly AnalysedSpan[]): Request[] {
   const requests: Request[] = [];
   const owners = new Map<SpanRow, Request>();

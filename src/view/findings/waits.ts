@@ -1,16 +1,18 @@
-// Finds time that a request has lost by waiting. While the event loop is blocked, every wait in the process
-// looks longer than it is, so each function leaves out the time of the process's `stalls`.
+// Finds time that a request has lost by waiting. A blocked event loop (a stall) lengthens every wait in its
+// thread, so each function subtracts the time of the `stalls` that it is given.
 import { getCoveredTime, getInterval, type Interval } from '../intervals.js';
 import { formatTime, groupBy, isPoolWait, isUnfinished, maxBy } from '../span-rows.js';
 import { type AnalysedSpan, type Occurrence, readCodeOrigin } from './finding.js';
 import { isServerOrConsumer, type Request } from './requests.js';
+import { isLongLived } from './streams.js';
 
-/** A request may wait this long for a pool, in total, as happens in any short burst of requests. */
+/** A shorter total wait for a pool is normal during a burst of requests. */
 const MIN_POOL_WAIT_MS = 50;
-/** DNS, TCP and TLS each take about one round trip, which between continents is less than this. */
+/** DNS, TCP and TLS each take about one round trip, which is shorter even between continents. */
 const MIN_CONNECTION_PHASE_MS = 200;
 /** Shorter gaps are common in healthy requests, such as the first ones, which load and compile code. */
 const MIN_UNEXPLAINED_MS = 200;
+/** Unexplained time is reported only if it is at least this share of the request's duration. */
 const MIN_UNEXPLAINED_SHARE = 0.5;
 /** Bounds the memory of a finding. A GraphQL request can have thousands of resolver spans. */
 const MAX_UNEXPLAINED_SPANS = 500;
@@ -73,8 +75,9 @@ export function findUnexplainedTime(request: Request, stalls: readonly Interval[
   const { span } = request;
   if (!span || !isServerOrConsumer(span) || span.duration < MIN_UNEXPLAINED_MS) return [];
   // A request that failed or was cut off may end before the span that it was waiting for, which then arrives
-  // too late or never. The same applies to a stream that the client closes.
+  // too late or never.
   if (span.status.code === 'error' || isUnfinished(span)) return [];
+  if (isLongLived(span)) return [];
   const descendants = request.rows.slice(1).map((row) => row.span);
   const steps = descendants.filter(isFrameworkStep);
   const explained = descendants

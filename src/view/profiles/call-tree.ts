@@ -7,7 +7,7 @@ export interface CallNode {
   readonly name: string;
   readonly parent: CallNode | undefined;
   readonly depth: number;
-  /** The functions that this one calls, with the highest total time first. */
+  /** The callees, with the highest total time first. */
   readonly children: CallNode[];
   selfMs: number;
   totalMs: number;

@@ -11,7 +11,7 @@ import {
 
 /** With fewer samples than this, the shares of functions vary too much by chance to be compared. */
 export const FEW_SAMPLES = 50;
-/** The time between two samples, by the clock. */
+/** The wall-clock time between two samples. */
 const SAMPLE_PERIOD_MS = 10;
 
 export interface FunctionTime {
@@ -59,7 +59,7 @@ export function rankFunctions(data: ProfileData, samples: readonly SampleGroup[]
 /**
  * Returns the function of the app that is responsible for most of the samples. Each sample counts for the
  * innermost function of the app on its stack, or for its innermost function if the app has none there.
- * Garbage collection has no stack, and is caused by the other functions, so it comes last.
+ * Garbage collection is caused by other functions, so it is returned only if nothing else was sampled.
  */
 export function findResponsibleFunction(
   data: ProfileData,
@@ -78,14 +78,14 @@ export function createCpuLookup(data: ProfileData): CpuLookup {
   return (request, spanIds) => {
     const process = data.processes.find(({ key }) => key === getProcessKey(request));
     const { traceId, startTime, duration } = request;
-    // The lack of samples means waiting only if the profiles of that time have arrived.
+    // A lack of samples shows waiting only if the received profiles cover the whole request.
     if (!process || startTime < process.start || startTime + duration > process.end) return undefined;
     const ids = new Set<string | undefined>(spanIds);
     const samples = selectSamples(data, (context) => context.traceId === traceId && ids.has(context.spanId));
     const frame = findResponsibleFunction(data, samples);
     const { count, cpuMs } = sumSamples(samples);
     return {
-      // On a busy machine, code runs for longer than the CPU time that it gets, and is sampled all the while.
+      // On a busy machine, running code gets less CPU time than wall-clock time, which the count reflects.
       runningMs: Math.max(cpuMs, count * SAMPLE_PERIOD_MS),
       hottest: frame && { function: frame.name, file: frame.file, line: frame.line || undefined },
     };

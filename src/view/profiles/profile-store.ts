@@ -15,7 +15,7 @@ const LIMITS = {
   processes: 2000,
   frames: 30_000,
   stacks: 300_000,
-  /** Beyond this many groups, new samples are stored without their span, so that they merge with others. */
+  /** Beyond this many sample groups, new samples lose their span, so that more of them share a group. */
   linkedGroups: 100_000,
   groups: 150_000,
 };
@@ -32,7 +32,7 @@ class Table<Value> {
     this.#limit = limit;
   }
 
-  /** Returns the index for `key`, and adds `value` if the key is new. Returns `undefined` if the list is full. */
+  /** Returns the index for `key`, adding `value` if the key is new, or `undefined` if the list is full. */
   intern(key: string | number, value: Value): number | undefined {
     let index = this.#indexes.get(key);
     if (index === undefined && this.values.length < this.#limit) {
@@ -52,7 +52,7 @@ export class ProfileStore {
   readonly #stacks: Table<Stack>;
   readonly #contexts: Table<SampleContext>;
   readonly #groups: Table<SampleGroup>;
-  /** The samples of one export request share their frame objects. */
+  /** Caches each frame's index, because the samples of one export request share their frame objects. */
   readonly #frameIndexes = new WeakMap<ReceivedFrame, number | undefined>();
   #unlinked = 0;
   #dropped = 0;
@@ -88,6 +88,8 @@ export class ProfileStore {
       group[3] += sample.count * sampleInterval;
     }
     const process = this.#processes.values[index ?? -1];
+    // Once samples are lost or unlinked, a span without samples may still have used the CPU. Stop extending
+    // the period, so that findings do not take such a span to be waiting.
     if (!process || this.#unlinked + this.#dropped > 0) return;
     process.start = Math.min(process.start, startTime);
     process.end = Math.max(process.end, startTime + duration);
@@ -147,7 +149,7 @@ export class ProfileStore {
 
   #internFrame({ functionName, file: fullPath, line, column }: ReceivedFrame): number | undefined {
     const path = shortenPath(fullPath, this.#folders);
-    // The end of a path says more than its start.
+    // Keep the end of a long path, which has the file's name.
     const file = path.length > MAX_TEXT_LENGTH ? `…${path.slice(-MAX_TEXT_LENGTH)}` : path;
     const name = toText(functionName) || '(anonymous)';
     return this.#frames.intern(`${line} ${column} ${file}\n${name}`, {

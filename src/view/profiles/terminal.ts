@@ -8,7 +8,7 @@ import { type Frame, formatLocation, type ProfileData } from './profile-data.js'
 const MAX_FUNCTIONS = 10;
 /** A function with a smaller share of all CPU time is not listed. */
 const MIN_SHARE = 0.01;
-/** A function with the self time of fewer samples is not listed, because it may have got them by chance. */
+/** A function with fewer samples in its own code is not listed, because a single sample may be chance. */
 const MIN_SAMPLES = 2;
 // The widths of columns, in characters.
 const TIME_WIDTH = 9;
@@ -20,7 +20,7 @@ interface HotFunction {
   readonly line: number;
   readonly selfMs: number;
   readonly totalMs: number;
-  /** For a function of a library or of Node, the function of the app that is behind most of its self time. */
+  /** For a function of a library or of Node, the app's function that causes most of its self time. */
   readonly caller: string | undefined;
 }
 

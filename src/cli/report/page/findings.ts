@@ -17,8 +17,9 @@ export function showFindings(
   lookUpCpu?: CpuLookup,
 ): void {
   const analysis = new Findings(folders);
-  for (const { spans } of traces.values())
-    for (const span of spans) if (isStall(span)) analysis.addStall(span);
+  for (const { spans } of traces.values()) {
+    for (const stall of spans.filter(isStall)) analysis.addStall(stall);
+  }
   for (const { spans } of traces.values()) analysis.addTrace(spans);
   const findings = analysis.list(lookUpCpu);
   if (findings.length === 0) return;
@@ -52,7 +53,7 @@ export function showFindings(
 
 function drawFinding(finding: Finding, showsService: boolean): HTMLElement {
   const { kind, title, service, request, detail, origin, count, totalMs } = finding;
-  /** The text may be cut off, so a tooltip repeats it. */
+  /** The text may be cut off, so a tooltip shows the whole text. */
   const cell = (className: string, text: string | undefined, tooltip = text) => {
     const element = el('span', `label ${className}`, text);
     element.title = tooltip ?? '';
@@ -63,7 +64,7 @@ function drawFinding(finding: Finding, showsService: boolean): HTMLElement {
     `finding ${kind}`,
     cell('what', title),
     cell('', [showsService || !request ? service : '', request].filter(Boolean).join(' · ')),
-    // The folders would push the line number out of sight.
+    // Show only the file's name, because a whole path would push the line number out of sight.
     cell(
       'code',
       origin && formatOrigin({ ...origin, file: origin.file.replace(/.*\//, '') }),

@@ -187,7 +187,7 @@ export class FlameGraph {
   }
 }
 
-/** Returns the package of a library's function, the module of Node's, or the file and line of the app's. */
+/** Returns a short location: the package for a library, the module for Node, or the app's file and line. */
 function getShortPlace(frame: Frame): string | undefined {
   const packageName = /^node_modules\/((?:@[^/]+\/)?[^/]+)/.exec(frame.file)?.[1];
   return packageName ?? (frame.owner === 'app' ? formatLocation(frame).split('/').at(-1) : frame.file);

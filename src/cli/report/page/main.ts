@@ -33,7 +33,10 @@ const spans = [...traces.values()].flatMap((trace) => trace.spans);
 const errorsOnly = byId<HTMLInputElement>('errors-only');
 const order = byId<HTMLSelectElement>('order');
 let view: View = 'traces';
-/** The search text of the views that are not shown. The flame graph searches functions, and the others spans. */
+/**
+ * The flame graph searches functions, and the other views search spans, so each has its own search text.
+ * This variable holds the text that is not in the search box.
+ */
 let otherQuery = '';
 const spanSearchHint = searchInput.placeholder;
 let matcher: Matcher | undefined;
@@ -122,8 +125,9 @@ function openRequestProfile(): void {
 initPageFrame(
   () => ({ traces: traceList, operations, profile })[view]?.focus(),
   (target): Record<string, () => void> => {
-    if (view === 'profile')
+    if (view === 'profile') {
       return { n: () => profile?.graph.nextMatch(), z: () => profile?.graph.toggleZoom() };
+    }
     // Disable the letter shortcuts while the sort order's <select> has the focus, because typing a letter
     // there chooses an option.
     if (view !== 'traces' || target === order) return {};

@@ -1,4 +1,5 @@
 // The parts of a run that the flame graph can show.
+import { isServerOrConsumer } from '../../../view/findings/requests.js';
 import { selectSamples } from '../../../view/profiles/functions.js';
 import type { ProfileData, SampleGroup } from '../../../view/profiles/profile-data.js';
 import { getServiceName, getSpanLabel, groupBy } from '../../../view/span-rows.js';
@@ -14,7 +15,7 @@ export interface Scope {
   readonly request?: Span;
 }
 
-/** Returns a scope for each route or job of each service, and for each service's work outside any. */
+/** Returns a scope for each route or job of each service, and scopes for the service's other work. */
 export function listRouteScopes(data: ProfileData): Scope[] {
   const describe = ([index]: SampleGroup) => {
     const context = data.contexts[index];
@@ -28,7 +29,10 @@ export function listRouteScopes(data: ProfileData): Scope[] {
 /** Returns the scope of the request or job that a row belongs to, including the calls to other processes. */
 export function getRequestScope(data: ProfileData, trace: Trace, row: SpanRow): Scope {
   let top = row;
-  while (top.parent && top.span.kind !== 'server' && top.span.kind !== 'consumer') top = top.parent;
+  for (let above = row.parent; above && !isServerOrConsumer(top.span); above = above.parent) {
+    // The `span` of a row of repeats is the first repeat, which need not be an ancestor of `row`.
+    if (!above.repeats) top = above;
+  }
   const request = top.span;
   const children = groupBy(trace.spans, (span) => span.parentSpanId);
   const ids = new Set<string | undefined>([request.spanId]);

@@ -23,12 +23,12 @@ const INDENT_PX = 14;
  * The most events marked on one span's bar, to bound the size of the DOM. The details pane lists them all.
  */
 const MAX_EVENT_MARKS = 20;
-/** Bounds the size of the DOM. In a row with more repeats than this, bars that are close together are joined. */
+/** Bounds the size of the DOM. In a row with more repeats than this, nearby bars are joined. */
 const MAX_BARS = 300;
 
 /**
- * Shows one trace as a collapsible tree of spans, each with a bar on a shared time axis. Repeated siblings are
- * the children of an extra row, which starts collapsed.
+ * Shows one trace as a collapsible tree of spans, each with a bar on a shared time axis. Repeated siblings
+ * are the children of an extra row, which starts collapsed.
  */
 export class Waterfall {
   readonly #list: VirtualList<SpanRow>;
