@@ -1,5 +1,5 @@
-import type { Profiler } from 'node:inspector';
 import { InspectorSampler } from './inspector-sampler.js';
+import { parseProfileJson } from './profile-json.js';
 import { OverlappingSampler, SAMPLE_INTERVAL_US, type Sampler, timeProfileEnd } from './sampler.js';
 
 type StartCpuProfile = (options: { sampleInterval: number }) => { stop(): string };
@@ -15,7 +15,7 @@ export function startSampler(): Sampler {
   const sampler = startCpuProfile?.length
     ? new OverlappingSampler(() => {
         const handle = startCpuProfile({ sampleInterval: SAMPLE_INTERVAL_US / 1000 });
-        return () => timeProfileEnd(() => JSON.parse(handle.stop()) as Profiler.Profile);
+        return () => timeProfileEnd(() => parseProfileJson(handle.stop()));
       })
     : new InspectorSampler();
   sampler.overlap(1);

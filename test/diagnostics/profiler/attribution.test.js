@@ -45,6 +45,8 @@ async function switchContexts({ api, work, sleep, inSpan, load }) {
       await sleep(1);
       burn('inNativeCall', () => JSON.parse(json));
     }),
+    // Node 26 does not escape the source of a regular expression in the JSON of a profile.
+    inSpan(tracer, 'matches', () => burn('inRegularExpression', () => /\w+\d"/.test('a1'.repeat(1000)))),
     sleep(1).then(() => burn('inNoSpan')),
   ]);
 
@@ -77,7 +79,7 @@ describe('profiling.enabled: samples and spans', () => {
 
       it('links each sample to the span that was active', () => {
         assert.equal(result.spans.length > 0, isSampled);
-        assert.equal(new Set(Object.values(result.value)).size, 13);
+        assert.equal(new Set(Object.values(result.value)).size, 14);
         for (const [name, spanId] of Object.entries(result.value)) {
           assert.deepEqual(
             distinctIn(result, name, (sample) => sample.spanId ?? 'none'),
