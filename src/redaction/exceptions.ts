@@ -1,6 +1,7 @@
 // Builds the `exception.*` attributes and the status message for an error. The `errors.messages` setting
 // (`redaction.mode`) selects what is exported of a message. `full` exports all of it, and `none` exports
-// nothing. `safe` redacts the data in the messages that libraries write (see messages.ts).
+// nothing. `safe` redacts the data in the messages that libraries write (see messages.ts) and that Node
+// writes (see runtime-messages.ts).
 import { isNativeError } from 'node:util/types';
 import type { Attributes } from '@opentelemetry/api';
 import { MAX_TEXT_LENGTH, truncate } from '../base/truncate.js';
@@ -9,6 +10,7 @@ import { type Decision, decideMessage, hasMessage, redactUnlistedMessage } from 
 import { parseStackFrames } from './origin.js';
 import { replaceQuotes } from './quotes.js';
 import type { LibraryError } from './rules.js';
+import { redactRuntimeMessages } from './runtime-messages.js';
 import { redaction } from './state.js';
 
 /**
@@ -28,8 +30,6 @@ const MAX_INNER_LENGTH = 2048;
  */
 const SEARCH_LENGTH_FACTOR = 4;
 
-/** V8's message for invalid JSON. It quotes the input, which is often the body of a request or message. */
-const JSON_PARSE_ERROR = /(?:Unexpected token '.{1,2}', )?(?:\.{3})?".{0,60}"(?:\.{3})? is not valid JSON/gs;
 const GENERIC_ERROR_NAME = /^error$/i;
 const ERROR_CLASS_NAME = /^\w+(Error|Exception)$/;
 
@@ -78,7 +78,9 @@ export function exceptionAttributes(error: unknown, redact: Redact = redactCrede
  */
 export function redactText(text: string): string | undefined {
   if (redaction.mode === 'none') return undefined;
-  return redaction.mode === 'full' ? text : replaceQuotes(text);
+  return redactCredentialsWithin(
+    redaction.mode === 'full' ? text : redactRuntimeMessages(replaceQuotes(text)),
+  );
 }
 
 /**
@@ -91,7 +93,7 @@ export function redactExceptionAttributes<Input extends Readonly<Record<string, 
   const message = attributes?.['exception.message'];
   const stack = attributes?.['exception.stacktrace'];
   if (!attributes || (message === undefined && stack === undefined)) return attributes;
-  if (redaction.mode === 'full' || redaction.redactedAttributes.has(attributes)) return attributes;
+  if (redaction.redactedAttributes.has(attributes)) return attributes;
 
   const redacted: Record<string, unknown> = { ...attributes };
   const replace = (key: string, value: string | undefined) => {
@@ -105,8 +107,8 @@ export function redactExceptionAttributes<Input extends Readonly<Record<string, 
       parseStackFrames(nonEmpty(stack) ?? '', nonEmpty(message) ?? '').join('\n'),
     );
   } else {
-    if (typeof message === 'string') replace('exception.message', replaceQuotes(message));
-    if (typeof stack === 'string') replace('exception.stacktrace', replaceQuotes(stack));
+    if (typeof message === 'string') replace('exception.message', redactText(message));
+    if (typeof stack === 'string') replace('exception.stacktrace', redactText(stack));
   }
   return markRedacted(redacted) as Input;
 }
@@ -208,11 +210,10 @@ function listInnerErrors(error: unknown): [label: string, error: unknown][] {
 }
 
 /** Removes secrets, then truncates. In the other order, a secret cut in half would not be recognised. */
-function redactAndTruncate(text: string, redact: Redact, maxLength: number): string {
-  const removeSecrets = (part: string) =>
-    redaction.mode === 'full'
-      ? redactCredentialsWithin(part)
-      : redact(part.replace(JSON_PARSE_ERROR, '? is not valid JSON'));
+function redactAndTruncate(original: string, redact: Redact, maxLength: number): string {
+  const isFull = redaction.mode === 'full';
+  const text = isFull ? original : redactRuntimeMessages(original);
+  const removeSecrets = isFull ? redactCredentialsWithin : redact;
   const searchLength = SEARCH_LENGTH_FACTOR * maxLength;
   if (text.length <= searchLength) return truncate(removeSecrets(text), maxLength);
   // Only the first `searchLength` characters are searched, and the cut may fall inside a URL's

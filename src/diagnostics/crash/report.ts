@@ -7,7 +7,6 @@ import { describeError, warn } from '../../base/diag.js';
 import { VERSION } from '../../base/version.js';
 import { errorType, exceptionSignal, markFailed } from '../../probe/spans/errors.js';
 import { exceptionAttributes, markRedacted, type Redact } from '../../redaction/exceptions.js';
-import { redactMessage } from '../../redaction/messages.js';
 import { isConcealed } from '../../source-maps/concealed-flag.js';
 import type * as SourceMaps from '../../source-maps/index.js';
 import { exportWorkerSupervisor } from '../../telemetry/delivery/components.js';
@@ -36,8 +35,8 @@ export function reportCrash({ error, isRejection, context, time }: UncaughtError
   if (buffer) buffer.hasCrashed = true;
 
   const openSpan = [request?.span, activeSpan].find(willBeExported);
-  // A worker's error ends only the worker. Node passes it to the parent, which reports it if it is fatal
-  // there.
+  // A worker's error ends only the worker. Node passes the error to the parent thread, which reports it if
+  // the parent crashes too.
   if (!openSpan && !isMainThread) return;
   const name = isRejection ? 'unhandled rejection' : 'uncaught exception';
   const span = openSpan ?? startIncidentSpan(name, {}, context, time);
@@ -46,7 +45,7 @@ export function reportCrash({ error, isRejection, context, time }: UncaughtError
   }
   if (isMainThread) span.setAttribute('probewright.crashed', true);
   noteCrashRecorded(span, error);
-  // A request that the app has answered in full ends here with its own outcome.
+  // If the app has sent the whole response, the request's span ends here and is not marked as failed.
   request?.prepareForExit();
   if (span.isRecording()) markFailed(span, exception.type, exception.message);
   if (!openSpan) span.end(time);
@@ -81,7 +80,6 @@ function hasExceptionEvent(span: Span, attributes: Attributes): boolean {
 
 function describeException(error: unknown, redact: Redact | undefined): Exception {
   try {
-    redactEmittedValue(error);
     const attributes = exceptionAttributes(error, redact);
     attributes['exception.type'] ??= error === null ? 'null' : typeof error;
     const message = attributes['exception.message'] as string | undefined;
@@ -90,16 +88,6 @@ function describeException(error: unknown, redact: Redact | undefined): Exceptio
     // A getter or a `Proxy` threw. Nothing more can be read safely.
     return { type: '_OTHER', message: undefined, attributes: { 'exception.type': 'Error' } };
   }
-}
-
-/**
- * If an emitter has no listener for an `error` event whose argument is not an error, Node throws an error
- * whose message prints that argument. The fields of an object are data, so they are redacted.
- */
-function redactEmittedValue(error: unknown): void {
-  const { code, context: emitted } = Object(error);
-  if (code !== 'ERR_UNHANDLED_ERROR' || typeof emitted !== 'object') return;
-  redactMessage(error, 'Unhandled error. (?)');
 }
 
 function withOriginalStack(attributes: Attributes): Attributes {

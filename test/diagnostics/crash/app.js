@@ -17,6 +17,7 @@ async function app({ http, EventEmitter, context, listen, send, sleep, load, inp
     'late timer': (response) => answered(response, fail),
     'late rejection': (response) => answered(response, async () => fail()),
     'emitted object': () => new EventEmitter().emit('error', { password: 'canary' }),
+    'invalid header': () => fetch('http://127.0.0.1:1', { headers: { authorization: 'Bearer canary\nx' } }),
     'rejected object': () => Promise.reject({ message: 'no funds', account: 'canary' }),
     'revoked proxy'() {
       const { proxy, revoke } = Proxy.revocable({}, {});

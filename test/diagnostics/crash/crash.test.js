@@ -90,7 +90,8 @@ describe('a crash in a request', () => {
   });
 
   for (const [how, type, message] of [
-    ['emitted object', 'Error', 'Unhandled error. (?)'],
+    ['emitted object', 'Error', 'Unhandled error. ?'],
+    ['invalid header', 'TypeError', 'Headers.append: ? is an invalid header value.'],
     ['rejected object', 'Object', 'no funds'],
     ['revoked proxy', 'Error', undefined],
     ['overflow', 'RangeError', 'Maximum call stack size exceeded'],
