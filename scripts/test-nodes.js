@@ -17,6 +17,7 @@ const END_TO_END = [
   'test/probes/undici/fetch.test.js',
   'test/probes/@(aws-lambda|http|http2|processes|runtime|sqlite-drivers)/basics.test.js',
   'test/rules/basics.test.js',
+  'test/redaction/runtime-messages.test.js',
   'test/diagnostics/crash/crash.test.js',
   'test/diagnostics/blocked-loop/stalls.test.js',
   'test/diagnostics/profiler/@(attribution|lifecycle).test.js',

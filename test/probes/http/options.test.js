@@ -30,9 +30,8 @@ async function app({ http, http2, kit, listen, send, input: query }) {
       });
     }
     if (request.url === '/quoting') {
-      // Node refuses this URL before it connects, in an error that quotes it.
       process.once('uncaughtException', () => response.writeHead(500).end());
-      await fetch(`http://ann:hunter2@127.0.0.1:${port}/?token=hunter2`);
+      throw new Error(`could not reach http://ann:hunter2@127.0.0.1:${port}/?token=hunter2`);
     }
     response.writeHead(200, { 'X-Reply': ['a', 'b'], 'set-cookie': 'id=hunter2' }).end();
   };

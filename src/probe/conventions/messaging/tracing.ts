@@ -7,6 +7,7 @@ import {
   SeverityNumber,
   SpanKind,
 } from '@opentelemetry/api';
+import { redactCredentialsWithin } from '../../../redaction/credentials.js';
 import { durationHistogram } from '../../../tracing/durations.js';
 import { isSuppressed } from '../../../tracing/suppression.js';
 import type { ProbeContext } from '../../define.js';
@@ -23,7 +24,6 @@ import {
   Sending,
 } from './operation.js';
 import type { messagingOptions } from './options.js';
-import { redactBodies } from './redaction.js';
 
 const BATCH_SIZE = 'messaging.batch.message_count';
 /** The specification's default for `OTEL_SPAN_LINK_COUNT_LIMIT`. */
@@ -63,7 +63,7 @@ export class MessagingTracing {
       endsWhileDisabled: true,
       system,
       attributeBuilder: this.#attributeBuilder,
-      redact: (text) => redactBodies(system.redact?.(text) ?? text),
+      redact: (text) => redactCredentialsWithin(system.redact?.(text) ?? text),
       safeMessage: system.safeMessage?.bind(system),
       reportProbeError: createErrorReporter(guard),
       duration: durationHistogram(

@@ -3,7 +3,6 @@ import fc from 'fast-check';
 import { importSource } from '../../../support/unit.js';
 
 const { Labels } = await importSource('src/probe/conventions/messaging/labels.ts');
-const { redactBodies } = await importSource('src/probe/conventions/messaging/redaction.ts');
 const { recordException } = await importSource('src/probe/spans/errors.ts');
 
 describe('labels for destinations', () => {
@@ -37,13 +36,7 @@ describe('labels for destinations', () => {
 describe('the text of a messaging error', () => {
   function recorded(error) {
     const events = [];
-    recordException(
-      { isRecording: () => true, addEvent: (_, event) => events.push(event) },
-      error,
-      'exception',
-      0,
-      redactBodies,
-    );
+    recordException({ isRecording: () => true, addEvent: (_, event) => events.push(event) }, error);
     assert.match(events[0]['exception.stacktrace'], /^SyntaxError/);
     return JSON.stringify(events);
   }
