@@ -166,9 +166,7 @@ function isHeaderList(list: readonly unknown[]): boolean {
   return list.length % 2 === 0 && list.every((item, index) => index % 2 === 1 || typeof item === 'string');
 }
 
-/**
- * Whether Node is about to refuse one of the headers, and with it the request, whose span would never end.
- */
+/** Whether Node will throw because of an invalid header. The span of such a request would never end. */
 function hasInvalidHeader(list: readonly unknown[]): boolean {
   const { validateHeaderName, validateHeaderValue } = require('node:http') as typeof Http;
   try {

@@ -15,7 +15,7 @@ function getPool(client: Client): TarnPool | undefined {
   return pool;
 }
 
-/** Keeps a wait from starting a trace if the query that follows it would not start one either. */
+/** Suppresses a wait's span if it has no parent and no probe traces the query that follows the wait. */
 function getParent(caller: Context, pool: TarnPool): Context {
   return trace.getSpan(caller) || hasTracedDriver(clients.get(pool) as Client) ? caller : suppress(caller);
 }

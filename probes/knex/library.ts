@@ -61,8 +61,9 @@ export function describePool({ driverName, dialect, connectionSettings: settings
   server: DatabaseServer;
 } {
   const system = SYSTEMS.get(driverName) ?? SYSTEMS.get(dialect) ?? 'other_sql';
-  if (system === 'sqlite')
+  if (system === 'sqlite') {
     return { system, server: { namespace: basename(asText(settings.filename) ?? '') } };
+  }
   const fromUrl = parseUrl(asText(settings.connectionString ?? settings.uri));
   const server = {
     host: asText(settings.socketPath) ?? fromUrl.host ?? asText(settings.host ?? settings.server),

@@ -19,13 +19,9 @@ export interface Source {
   readonly config?: Config;
 }
 
+/** `PoolTracing.readMysqlPool` reads the pool's other fields. */
 export interface Pool {
-  readonly config: { readonly connectionConfig: Config; readonly connectionLimit: number };
-  /** All connections, including the free ones and those that are still being opened. */
-  readonly _allConnections: { readonly length: number };
-  readonly _freeConnections: { readonly length: number };
-  readonly _connectionQueue: { readonly length: number };
-  readonly _closed: boolean;
+  readonly config: { readonly connectionConfig: Config };
 }
 
 export interface Connection {

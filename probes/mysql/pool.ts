@@ -7,17 +7,7 @@ const TIMEOUT_CODES: readonly unknown[] = ['ETIMEDOUT', 'PROTOCOL_SEQUENCE_TIMEO
 export function createPoolTracing(probe: ProbeContext): PoolTracing<Pool> {
   return new PoolTracing<Pool>(probe, {
     describe: ({ config }) => ({ system: 'mysql', server: describeServer(config) }),
-    read({ config, _allConnections: all, _freeConnections: free, _connectionQueue: queue, _closed }) {
-      const limit = config.connectionLimit || Number.POSITIVE_INFINITY;
-      return {
-        limit,
-        idle: free.length,
-        used: all.length - free.length,
-        pending: queue.length,
-        isClosed: _closed,
-        skipsQueue: free.length > 0 || all.length < limit,
-      };
-    },
+    read: PoolTracing.readMysqlPool,
     isTimeout: (error) => TIMEOUT_CODES.includes((error as { code?: unknown }).code),
     // The pool pings a free connection before it hands the connection over.
     validatesIdle: true,

@@ -11,17 +11,7 @@ type PoolHooks = Hooks & { readonly pools: PoolTracing<Pool> };
 export function createPoolTracing(probe: ProbeContext): PoolTracing<Pool> {
   return new PoolTracing<Pool>(probe, {
     describe: ({ config }) => ({ system: 'mysql', server: describeServer(config.connectionConfig) }),
-    read({ config, _allConnections: all, _freeConnections: free, _connectionQueue: queue, _closed }) {
-      const limit = config.connectionLimit || Number.POSITIVE_INFINITY;
-      return {
-        limit,
-        idle: free.length,
-        used: all.length - free.length,
-        pending: queue.length,
-        isClosed: _closed,
-        skipsQueue: free.length > 0 || all.length < limit,
-      };
-    },
+    read: PoolTracing.readMysqlPool,
     // The pool's queue has no timeout, so only opening a connection can time out.
     isTimeout: (error) => (error as { code?: unknown }).code === 'ETIMEDOUT',
   });

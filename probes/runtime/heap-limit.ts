@@ -9,8 +9,8 @@ const MIB = 1024 * 1024;
 const SEMI_SPACES = 3;
 
 /**
- * The default size of the young generation, as a share of the whole heap and at most. Node 26 uses less than
- * Node 24, so the estimate of its old generation is up to 5% too low.
+ * By default, the young generation takes `share` of the whole heap, up to `maxBytes`. Node 26 uses less than
+ * Node 24, so on Node 26 the estimate of the old generation is up to 5% too low.
  */
 const DEFAULT_YOUNG_GENERATION =
   Number.parseInt(process.versions.node, 10) < 23

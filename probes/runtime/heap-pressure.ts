@@ -10,18 +10,19 @@ import { ROOT_CONTEXT, SeverityNumber } from '@opentelemetry/api';
 import { flushSync, type ProbeContext } from 'probewright/probe';
 import { getOldGenerationLimit } from './heap-limit.js';
 
-/** Collections are profiled while this share of the limit is in use. Below it, the heap has recovered. */
+/** `GCProfiler` runs while at least this share of the limit is in use. With less, the heap has recovered. */
 const WATCH_SHARE = 0.5;
 /**
- * The share of the limit that counts as near it. From 80% on, V8 aborts if a few collections in a row free too
- * little, so the warning has to come before that.
+ * The heap is near its limit when this share of the limit is live. From 80% on, V8 aborts if a few
+ * collections in a row free too little, so the warning has to come earlier.
  */
 const NEAR_SHARE = 0.75;
 /** How many full collections in a row must leave the heap near its limit. A short peak is not reported. */
 const NEAR_COLLECTIONS = 2;
 /**
- * At this share of the limit, one collection is enough, because the thread may not survive another. V8 collects
- * next when half of the rest is used, and counts the unused space in its pages, which can be a tenth of them.
+ * At this share of the limit, one full collection triggers the warning, because the thread may not survive
+ * another. V8 collects again when half of the remaining space is used. It also counts the unused space in its
+ * pages against the limit, which can be a tenth of their size.
  */
 const CRITICAL_SHARE = 0.8;
 /** The shortest time between two warnings, for a heap that fills and recovers repeatedly. */
@@ -94,8 +95,8 @@ export class HeapPressure {
       this.#reportedAt = now;
       this.#report(live, limit, heapSizeLimit);
     }
-    // Flushing each time that the free space has halved keeps up with a leak, but costs a heap that is full
-    // and stable nothing. Only the flush of the warning blocks the thread.
+    // Flush whenever the free space has halved. A leak then causes repeated flushes, and a heap that is full
+    // but stable causes none. Only the flush that delivers the warning blocks the thread.
     const free = Math.max(limit - live, 0);
     if (!isDue && free >= this.#freeAtFlush / 2) return;
     this.#freeAtFlush = free;
@@ -107,8 +108,8 @@ export class HeapPressure {
       ? ['the heap', '--max-old-space-size']
       : [`the heap of worker thread ${threadId}`, 'resourceLimits.maxOldGenerationSizeMb'];
     const message =
-      `${heap} is near its limit: ${toMib(live)} of ${toMib(limit)} MiB are in use after garbage collection; ` +
-      `look for a memory leak, or raise ${setting}`;
+      `${heap} is near its limit: ${toMib(live)} of ${toMib(limit)} MiB are in use after garbage ` +
+      `collection; look for a memory leak, or raise ${setting}`;
     this.#probe.logger.emit({
       eventName: 'probewright.heap.near_limit',
       severityNumber: SeverityNumber.WARN,

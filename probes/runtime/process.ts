@@ -3,7 +3,9 @@ import type { Gauges } from './gauges.js';
 
 const MICROSECONDS_PER_SECOND = 1e6;
 
-/** Measures the whole process, including its worker threads. Only the main thread may report these metrics. */
+/**
+ * Measures the whole process, including its worker threads. Only the main thread may report these metrics.
+ */
 export function measureProcess(meter: Meter): Gauges {
   const cpuTime = meter.createObservableCounter('process.cpu.time', {
     description: 'The CPU time that the process has used in each mode.',

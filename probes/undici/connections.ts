@@ -1,7 +1,7 @@
 // Finds the request for which undici is opening a connection. undici's `beforeConnect` message names only the
-// origin, so the request is inferred from the requests that are waiting to be sent. The inference matters only
-// for a request that ends without being sent and without the socket's error, as after an abort. In every other
-// case, the socket or the error identifies the connection.
+// origin, so the request is inferred from the requests that are waiting to be sent. The inference matters
+// only for a request that ends without being sent and without the socket's error, as after an abort. In every
+// other case, the socket or the error identifies the connection.
 import { executionAsyncId } from 'node:async_hooks';
 import { type Context, context } from '@opentelemetry/api';
 import type { ClientCall, HttpTracing, ProbeContext } from 'probewright/probe';

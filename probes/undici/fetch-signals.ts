@@ -1,6 +1,6 @@
-// If a `fetch` is aborted while its connection is being opened, its promise rejects at once, but undici reports
-// nothing until the connection is ready or has failed. To end the span when the app stops waiting, the probe
-// needs the call's `AbortSignal`, which undici's request does not hold.
+// If a `fetch` is aborted while its connection is being opened, its promise rejects at once, but undici
+// reports nothing until the connection is ready or has failed. To end the span when the app stops waiting,
+// the probe needs the call's `AbortSignal`, which undici's request does not hold.
 import { around, type Wrap } from 'probewright/probe';
 
 type FetchArgs = [input: { signal?: unknown } | undefined, init: { signal?: unknown } | undefined];

@@ -10,7 +10,7 @@ interface Unwound {
   readonly to: Context;
 }
 
-/** The error that is propagating, if any. It may also be one that the app has caught in this tick. */
+/** The contexts that the latest error of this tick has left. The app may have caught that error since. */
 export const unwinding: { current: Unwound | undefined } = { current: undefined };
 
 let isClearScheduled = false;

@@ -23,14 +23,14 @@ export type {
    */
   Preload,
 } from '../base/preload.js';
+export type {
+  /** @deprecated Only the built-in HTTP probes start server spans. Use `serverCall(request)` to find one. */
+  IncomingRequest,
+} from './conventions/http/incoming-request.js';
 export {
   /** @deprecated Only for the built-in `http` probe. To use its options, declare `requires: ['http']`. */
   httpOptions,
 } from './conventions/http/options.js';
-export type {
-  /** @deprecated Only the built-in HTTP probes start server spans. Use `serverCall(request)` to find one. */
-  IncomingRequest,
-} from './conventions/http/server.js';
 export {
   /**
    * @deprecated Only for the built-in `processes` probe, which already covers every child process and worker.

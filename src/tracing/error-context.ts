@@ -22,7 +22,8 @@ export function findErrorContext(error: unknown): Context {
   if (!failed) return thrownIn;
   const traceId = traceIdOf(failed.latest);
   const activeTraceId = traceIdOf(trace.getSpan(thrownIn));
-  // One error object can fail many requests, as when a connection breaks. Its spans then identify none.
+  // One error object can fail many requests, as when a connection breaks. The spans on which such an error
+  // was recorded do not show which request left it uncaught.
   const isShared = traceIdOf(failed.first) !== traceId;
   if (activeTraceId === traceId || (isShared && activeTraceId)) return thrownIn;
   return trace.setSpan(context.active(), failed.latest);
@@ -32,7 +33,8 @@ function findThrowingContext(): Context {
   const active = context.active();
   const unwound = unwinding.current;
   if (!unwound) return active;
-  // If the active span is not the one that the unwinding led to, an earlier callback has caught that error.
+  // If `unwound.to` has a different span than the active context, `unwound` describes an earlier error, which
+  // the app has caught.
   const activeSpan = trace.getSpan(active);
   return !activeSpan || activeSpan === trace.getSpan(unwound.to) ? unwound.from : active;
 }

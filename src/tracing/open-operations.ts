@@ -67,12 +67,12 @@ export class OperationRecord implements ListNode<OperationRecord> {
    */
   operation: WeakRef<Endable> | undefined;
   /**
-   * The request to settle at exit. Unlike other operations, an incoming request always ends when its
-   * connection closes, and the connection retains it until then. So this reference leaks nothing. For an
-   * outgoing request, the value must not refer to the app's objects.
+   * The object whose `prepareForExit` is called at exit. A strong reference to an incoming request leaks
+   * nothing, because its connection retains the request anyway, and the request ends when the connection
+   * closes. For an outgoing request, the value must not refer to the app's objects.
    */
   request: Pick<ServerRequest, 'prepareForExit'> | undefined;
-  /** Whether the app may be doing the operation's work while it is idle, so that an exit interrupts it. */
+  /** Whether the app may still be working while the operation is idle. An exit then leaves it unfinished. */
   worksWhileIdle = false;
   /** Functions to run when the operation ends. They must not reference the app's objects. */
   cleanups: (() => void)[] | undefined;
@@ -170,7 +170,7 @@ function trackFinishing(record: OperationRecord): void {
  */
 export function endOperationsAtExit(): void {
   endAbandonedAtExit();
-  // The request that is exiting is not in the list if it is unsampled, but may have a duration to record.
+  // An unsampled request is not in `active`. Include the current request anyway, to record its duration.
   const requests = [findRequest(context.active()), ...active.toArray().map(({ request }) => request)];
   for (const request of requests) {
     try {

@@ -42,6 +42,6 @@ export function noteCrashRecorded(span: Span, error: unknown): void {
 /** Whether the crash report has already recorded `error` on `span`, so that a request must not repeat it. */
 export function isCrashRecorded(span: Span, error: unknown): boolean {
   if (crash?.span !== span) return false;
-  // The request has Node's substitute for the reason of a rejection, if that reason is not an error.
+  // If a rejection's reason is not an error, the request has stored the error that Node created instead.
   return Object.is(crash.error, error) || Object(error).code === 'ERR_UNHANDLED_REJECTION';
 }

@@ -256,7 +256,10 @@ export class Operation {
     this.markIdle(timeoutMs);
   }
 
-  /** @internal Names the request to settle if the process exits before this operation ends. */
+  /**
+   * @internal Sets the object whose `prepareForExit` is called if the process exits before this operation
+   * ends.
+   */
   setRequest(request: Pick<ServerRequest, 'prepareForExit'>): void {
     this.#record.request = request;
   }

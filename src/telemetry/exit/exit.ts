@@ -82,8 +82,9 @@ export function flushAtExit(flush: ExitFlush): void {
         isHandled = runHandlers(uncaught, handleUncaught.bind(this, error, isFromPromise));
         return isHandled;
       } finally {
-        // The `exit` event has normally done this work. But Node emits none if the app's handler throws, and
-        // the flush has come too early if the error is from an `exit` listener.
+        // The error has normally been reported and flushed during the `exit` event. But Node emits no such
+        // event if the app's handler throws. And if an `exit` listener threw the error, the flush came before
+        // the report and must be repeated.
         if (!isHandled) {
           if (reportFatal(uncaught)) hasFlushed = false;
           flushOnce();

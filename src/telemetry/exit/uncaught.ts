@@ -1,7 +1,7 @@
-// Decides whether an uncaught exception or unhandled rejection is what ends this thread. It is if the app has
-// no handler, if the handler throws, or if the handler exits with a failure code. Many handlers exit only
-// after they have flushed a log, as Sentry's and AWS Lambda's do. So handlers run in a context that holds the
-// error, and an exit is attributed to the error if that context is still active.
+// Decides whether an uncaught exception or unhandled rejection is what ends this thread. An error is fatal if
+// the app has no handler, if the handler throws, or if the handler exits with a failure code. Many handlers
+// exit only after they have flushed a log, as Sentry's and AWS Lambda's do. So handlers run in a context that
+// holds the error, and an exit is attributed to the error if that context is still active.
 import { type Context, context, createContextKey } from '@opentelemetry/api';
 import { describeError, warn } from '../../base/diag.js';
 import { observeProcessEvents } from '../../base/process-events.js';
@@ -19,15 +19,15 @@ export interface UncaughtError {
 }
 
 /**
- * An exit that comes later than this after the error is not attributed to it, because a handler may also
- * restart the app's work. It is the time that Kubernetes allows for a shutdown by default.
+ * The longest time between an error and an exit that is attributed to the error. A limit is needed because a
+ * handler may restart the app's work in its own context. The value is Kubernetes' default grace period.
  */
 const MAX_EXIT_DELAY_MS = 30_000;
 const UNCAUGHT = createContextKey('probewright uncaught error');
 const STRICT_REJECTIONS = /--unhandled[-_]rejections[= ]strict/;
 
 let reporter: ((fatal: UncaughtError) => void) | undefined;
-/** The error whose handlers are on the stack. This works even if the app has disabled the context manager. */
+/** The error whose handlers are running. Unlike `UNCAUGHT`, this variable needs no context manager. */
 let handling: UncaughtError | undefined;
 /** The rejection that Node has emitted in this tick, and may be about to raise as an uncaught exception. */
 let lastRejection: UncaughtError | undefined;

@@ -16,7 +16,9 @@ const statesByContext = createSlot<SpanState>();
  * reference to its span or to a chain of ancestors, so it is cheap to keep after the request has ended.
  */
 export class SpanState {
-  /** How many running features need new states to have a `root`: the profiler and the stall detector do. */
+  /**
+   * The number of running features that need `root` to be set: the profiler and the blocked-loop detector.
+   */
   static rootUsers = 0;
   /**
    * The generated ids, as 32-bit integers: four for the trace id and two for the span id. All six are ignored

@@ -68,7 +68,7 @@ export class RecordingSpan implements Span, EncodableSpan {
   onEnd: (() => void) | undefined;
   /** The span's entry in the list of open spans, until it ends. */
   openEntry: OpenSpanEntry | undefined;
-  /** Set by `endUnfinished`. The app may run a little longer, and cannot know that its span has ended. */
+  /** Set by `endUnfinished`, to silence the warnings if the app then changes or ends the span itself. */
   private isUnfinished = false;
   private parent: SpanState | undefined;
   private readonly environment: SpanEnvironment;

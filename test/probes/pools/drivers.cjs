@@ -86,6 +86,11 @@ exports.mongodb = async ({ MongoClient }, server, maxPoolSize, isImpatient) => {
       return () => connections.checkIn(held);
     },
     impatiently: query,
-    end: () => client.close(),
+    // `client.close()` would serve the queued callers before it closes the pool, so close the pool first, as
+    // the driver does when a server leaves the cluster.
+    end() {
+      connections.close({ force: false }, () => {});
+      return client.close();
+    },
   };
 };

@@ -37,7 +37,6 @@ async function app({ library, drivers, trace, inSpan, input: { id, server } }) {
   await inSpan(tracer, 'closing', async () => void closing.query().catch(() => {}));
   await nextTurn();
   const ended = closing.end();
-  // MongoDB closes its pool only after it has ended its sessions, for which it needs a connection.
   await nextTurn();
   release();
   await ended.catch(() => {});
@@ -125,12 +124,9 @@ for (const [id, { system, kind, covered, refusal, format }] of Object.entries(LI
       assert.equal(only(pointsOf(result, 'timeouts', name)).value, 0);
     });
 
-    // MongoDB serves the queued caller first, and closes its pool afterwards.
-    if (id !== 'mongodb') {
-      it('fail the wait of a caller that is queued when the pool closes', () => {
-        assertAttributes(only(waitsIn(result, 'closing')), { 'error.type': 'POOL_CLOSED' });
-      });
-    }
+    it('fail the wait of a caller that is queued when the pool closes', () => {
+      assertAttributes(only(waitsIn(result, 'closing')), { 'error.type': 'POOL_CLOSED' });
+    });
 
     it('report the numbers of each open pool, and none for a closed pool', () => {
       const numbersOf = (pool) =>

@@ -36,7 +36,8 @@ export interface DatabaseServer {
 
 /**
  * Returns an empty description if `server` consists of credentials. If a connection URL's password has an
- * unescaped `/`, drivers parse the user as the host, and the rest of the password and the `@` as the database.
+ * unescaped `/`, drivers parse the user as the host, and the rest of the password and the `@` as the
+ * database.
  */
 export function omitCredentials(server: DatabaseServer): DatabaseServer {
   const { host, namespace } = server;

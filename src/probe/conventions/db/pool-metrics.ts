@@ -23,7 +23,7 @@ const MAX_SERIES_PER_DATABASE = 10;
 const POOL_NAME = 'db.client.connection.pool.name';
 const STATE = 'db.client.connection.state';
 
-/** A pool whose numbers are reported. Only the library's pool object may refer to it strongly. */
+/** A pool whose metrics are reported. Refer to this object weakly, or the library's pool is never freed. */
 export interface ObservedPool {
   read(): PoolState;
   /** The number of callers that are waiting for a connection to be released, opened or validated. */

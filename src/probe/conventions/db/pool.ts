@@ -5,6 +5,7 @@ import type { Instruments } from '../../spans/operation.js';
 import { callbackIn } from '../../wrapping/follow.js';
 import { type OnSettled, whenThenableSettles } from '../../wrapping/promises.js';
 import { type AnyFunction, selfGuarded, type Wrapper } from '../../wrapping/wrap.js';
+import { readMysqlPool } from './mysql-pool.js';
 import type { PoolLibrary } from './pool-library.js';
 import { PoolMetrics } from './pool-metrics.js';
 import { TrackedPool } from './tracked-pool.js';
@@ -40,6 +41,9 @@ type Callback = AnyFunction & { [CALLER]?: Context };
  * wrap(Pool.prototype, 'acquire', pools.traced({ pool: (pool) => pool }));
  */
 export class PoolTracing<Pool extends object> {
+  /** @internal The `read` function that the `mysql` and `mysql2` probes share. */
+  static readonly readMysqlPool = readMysqlPool;
+
   readonly #library: PoolLibrary<Pool>;
   readonly #instruments: Instruments;
   readonly #metrics: PoolMetrics;

@@ -17,7 +17,7 @@ const CLOSED: Failure = { type: 'POOL_CLOSED', message: 'The pool was closed' };
 type GetParent<Pool> = (caller: Context, pool: Pool) => Context | undefined;
 
 /** A request for a connection that the pool could not serve with an idle one at once. */
-export class PoolRequest<Pool> implements ListNode<PoolRequest<Pool>> {
+class PoolRequest<Pool> implements ListNode<PoolRequest<Pool>> {
   readonly startTime = performance.now();
   readonly caller: Context;
   readonly getParent: GetParent<Pool> | undefined;
@@ -121,8 +121,8 @@ export class TrackedPool<Pool> implements ObservedPool {
   }
 
   /**
-   * Called when a new caller skips the queue and takes the pool's last capacity. The last queued caller that
-   * was counting on that capacity now has to wait.
+   * Called when a new caller skips the queue and takes the last connection that the pool can provide. The
+   * newest queued caller that would have got a connection without waiting now has to wait.
    */
   #overtake(state: PoolState): void {
     if (this.#requests.size === this.#waitingCount) return;
@@ -152,7 +152,7 @@ export class TrackedPool<Pool> implements ObservedPool {
 
   #describeFailure(error: unknown): Failure {
     if (error && this.#library.isTimeout?.(error as Error)) return TIMED_OUT;
-    // The exception is left to the span of the query or request that fails with it.
+    // The exception event is recorded only on the span of the query or request that fails with the error.
     return this.read().isClosed ? CLOSED : { error, skipException: true };
   }
 }

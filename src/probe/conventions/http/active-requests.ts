@@ -8,12 +8,12 @@ export interface RequestCount {
 }
 
 /**
- * Reports `http.server.active_requests`. A request only increments and decrements a number, which is read when
- * metrics are collected. That is much cheaper than two calls of a synchronous instrument.
+ * Reports `http.server.active_requests`. A request only increments and decrements a number, which is read
+ * when metrics are collected. That is much cheaper than two calls of a synchronous instrument.
  */
 export class ActiveRequests {
   readonly #probe: Pick<ProbeContext, 'meter' | 'signal'>;
-  /** By method. A count stays after it has returned to 0, or a backend would keep showing its last value. */
+  /** The counts for each method. A count of 0 is kept, or a backend would keep showing its last value. */
   readonly #counts = new Map<string, RequestCount[]>();
 
   constructor(probe: Pick<ProbeContext, 'meter' | 'signal'>) {
@@ -32,7 +32,8 @@ export class ActiveRequests {
       count.value++;
       return count;
     }
-    // The instrument is created with the first request, because most processes that load the probe serve none.
+    // The instrument is created with the first request, because most processes that load the probe serve
+    // none.
     if (this.#counts.size === 0) this.#createInstrument();
     const count = { attributes: { 'http.request.method': method, 'url.scheme': scheme }, value: 1 };
     this.#counts.set(method, [...(this.#counts.get(method) ?? []), count]);
@@ -46,8 +47,9 @@ export class ActiveRequests {
       valueType: ValueType.INT,
     });
     const observe = (result: ObservableResult) => {
-      for (const { value, attributes } of [...this.#counts.values()].flat())
+      for (const { value, attributes } of [...this.#counts.values()].flat()) {
         result.observe(value, attributes);
+      }
     };
     instrument.addCallback(observe);
     this.#probe.signal.addEventListener('abort', () => instrument.removeCallback(observe), { once: true });

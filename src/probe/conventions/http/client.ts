@@ -216,7 +216,8 @@ export class ClientCall {
     if (!this.#connectionEvents && operation.span.isRecording()) {
       const events = new ConnectionEvents(operation.span, this.#startTime);
       this.#connectionEvents = events;
-      // If the process exits first, the agent itself ends the span. The second call covers a disabled probe.
+      // `setRequest` adds the events if the process exits before the request ends. `onEndRetained` adds them
+      // if the agent ends the span because the probe has been disabled.
       operation.setRequest(events);
       operation.onEndRetained(events.prepareForExit.bind(events));
     }

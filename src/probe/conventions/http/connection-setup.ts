@@ -101,7 +101,9 @@ export class ConnectionEvents {
     this.record();
   }
 
-  /** Adds the events, once. See {@link ConnectionSetup.addEvents} for `errorType`. */
+  /**
+   * Adds the events to the span. Later calls add none. See {@link ConnectionSetup.addEvents} for `errorType`.
+   */
   record(errorType?: string): void {
     // The expected connection stays unclaimed, because the next request in the queue may wait for it too.
     const expected = this.#attempt?.setup;

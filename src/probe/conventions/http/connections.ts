@@ -25,7 +25,9 @@ type Listeners = [event: string | symbol, listener: AnyFunction][];
 
 const getSetup = (socket: unknown) => (socket as { [SETUP]?: ConnectionSetup } | undefined)?.[SETUP];
 
-/** Records how outgoing connections are opened. The `http`, `http2` and `undici` probes share one instance. */
+/**
+ * Records how outgoing connections are opened. The `http`, `http2` and `undici` probes share one instance.
+ */
 export class Connections {
   /** For each socket that is being opened, the function that removes this class's listeners from it. */
   readonly #listenerRemovers = new WeakMap<Socket, () => void>();
@@ -85,8 +87,8 @@ export class Connections {
     const setup = new ConnectionSetup();
     // A Unix socket has neither a lookup nor a TCP connect.
     if (!path) setup.startPhase(isIP(String(host)) ? 'tcp.connect' : 'dns.lookup');
-    // With `autoSelectFamily`, Node emits `lookup` once for each address. If the lookup has failed or returned
-    // no valid address, an error follows, which ends the phase.
+    // With `autoSelectFamily`, Node emits `lookup` once for each address. If the lookup has failed or
+    // returned no valid address, an error follows, which ends the phase.
     const onLookup = (error: unknown, address: unknown) => {
       if (error || setup.currentPhase !== 'dns.lookup' || !isIP(String(address))) return;
       setup.endPhase();
@@ -107,8 +109,8 @@ export class Connections {
   #onHandshake(socket: Socket, guard: Guard): void {
     // If the socket is still connecting, Node calls `_start` again once it has connected.
     if (socket.connecting || getSetup(socket)?.currentPhase === 'tls.connect') return;
-    // In a proxy's tunnel, the handshake continues the set-up of the underlying socket, unless a CONNECT
-    // request with its own span has claimed that.
+    // In a proxy's tunnel, the handshake is added to the timings of the underlying socket, unless a CONNECT
+    // request with its own span has already claimed those timings.
     const underlying = getSetup((socket as { _parent?: Socket })._parent);
     const setup = getSetup(socket) ?? (underlying?.isClaimed === false ? underlying : new ConnectionSetup());
     setup.startPhase('tls.connect');
@@ -159,8 +161,8 @@ function parseConnectArgs(args: unknown[]): ConnectOptions {
 }
 
 /**
- * Adds listeners for distinct events ahead of the app's, and returns a function that removes them. The
- * socket's listener limit is one higher meanwhile, so that they cannot cause a `MaxListenersExceededWarning`.
+ * Adds listeners ahead of the app's, at most one for each event, and returns a function that removes them.
+ * Until then, the socket's listener limit is raised by one, to avoid a `MaxListenersExceededWarning`.
  */
 function addListeners(socket: Socket, listeners: Listeners, guard: Guard): () => void {
   const limit = socket.getMaxListeners();

@@ -9,7 +9,6 @@ import {
   type Tracer,
   trace,
 } from '@opentelemetry/api';
-import { memoizeLast } from '../../../base/options.js';
 import { redactCredentials } from '../../../redaction/credentials.js';
 import { EMPTY_CONTEXT } from '../../../tracing/empty-context.js';
 import { reportOperationError } from '../../../tracing/open-operations.js';
@@ -17,8 +16,9 @@ import { isSuppressed, suppress } from '../../../tracing/suppression.js';
 import type { Redact } from '../../spans/errors.js';
 import { Operation } from '../../spans/operation.js';
 import type { RequestCount } from './active-requests.js';
-import { type Headers, type OriginalRequest, readForwarded } from './forwarded.js';
-import type { Peer, ServerInstruments } from './instruments.js';
+import { readForwarded } from './forwarded.js';
+import { buildRequestAttributes, headerAttribute, type IncomingRequest } from './incoming-request.js';
+import type { ServerInstruments } from './instruments.js';
 import { isNamedByMount, passesRequestOn } from './mounts.js';
 import {
   getFailureType,
@@ -27,51 +27,14 @@ import {
   type ResponseView,
   selectErrorsToRecord,
 } from './outcome.js';
-import { type HeaderReader, protocolVersion, spanName } from './policy.js';
+import { protocolVersion, spanName } from './policy.js';
 import { type PathRedactor, redactSecrets } from './secret-paths.js';
 import { getSharedRoute, withSharedRoute } from './shared-route.js';
 import { Step } from './steps.js';
-import { parseAuthority, parseTarget, type RequestTarget } from './urls.js';
-
-/** Describes an incoming HTTP request, from which the built-in HTTP probes start a server span. */
-export interface IncomingRequest {
-  /** The HTTP method as it was received. */
-  readonly method: string;
-  /** The path and query as they were received. */
-  readonly target: string;
-  /** `http` or `https`, according to the connection. */
-  readonly scheme: string;
-  /** The HTTP version, such as `1.1`. */
-  readonly version: string;
-  /** The request headers, by lower-case name. */
-  readonly headers: Headers;
-  /** The remote end of the connection. */
-  readonly peer: Peer | undefined;
-  /**
-   * Reads the response's status and headers. It is used when an error is recorded and when the request ends.
-   */
-  readonly response: ResponseView;
-}
+import { parseTarget } from './urls.js';
 
 const CALL = createContextKey('probewright http server call');
 const NONE: readonly never[] = [];
-// Caches the last result, because consecutive requests usually have the same `Host` header.
-const parseServer = memoizeLast(parseAuthority);
-
-const HEADER_PREFIX = 'http.request.header.';
-
-function headerReader(headers: Headers): HeaderReader {
-  return (name) => (Object.hasOwn(headers, name) ? headers[name] : undefined);
-}
-
-/**
- * Returns the header that an `http.request.header.<name>` attribute key refers to. The user's sampling rules
- * can then match on a header even if it is not recorded on the span.
- */
-function headerAttribute(headers: Headers, key: string): unknown {
-  if (!key.startsWith(HEADER_PREFIX)) return undefined;
-  return headerReader(headers)(key.slice(HEADER_PREFIX.length).toLowerCase());
-}
 
 /**
  * Manages the server span of one incoming HTTP request. A framework's probe gets this object from
@@ -137,7 +100,7 @@ export class ServerCall {
       // connection.
       parent: propagation.extract(EMPTY_CONTEXT, request.headers),
       startTime: this.startTime,
-      attributes: () => this.#buildAttributes(request, target, forwarded),
+      attributes: () => buildRequestAttributes(instruments.policy, request, target, forwarded, this.#path),
       samplingAttribute: (key) => headerAttribute(request.headers, key),
       metricAttributes: this.#metricAttributes,
     });
@@ -342,36 +305,11 @@ export class ServerCall {
     }
   }
 
-  /** Applies the route that an OpenTelemetry instrumentation or a mounted handler has left for the end. */
+  /** Sets the final route, which may come from an OpenTelemetry instrumentation or from `enterMount`. */
   #applyFinalRoute(status: number | undefined): void {
     const mount = this.#mount;
     if (this.#route === undefined) this.setRoute(getSharedRoute(this.context));
     if (mount !== undefined && isNamedByMount(mount, this.#route, status)) this.#applyRoute(mount);
-  }
-
-  #buildAttributes(
-    { method, headers, peer }: IncomingRequest,
-    { rest, origin }: RequestTarget,
-    forwarded: OriginalRequest,
-  ): Attributes {
-    const { policy } = this.#instruments;
-    const authority = forwarded.authority ?? headers[':authority'] ?? headers.host ?? origin?.authority;
-    const server = authority ? parseServer(String(authority)) : undefined;
-    const address = peer?.remoteAddress;
-    const query = rest.includes('#') ? rest.slice(0, rest.indexOf('#')) : rest;
-    const attributes: Attributes = {
-      'url.path': method === 'CONNECT' ? redactCredentials(this.#path) : policy.redact(this.#path),
-      'url.query': (query && policy.redactQuery(query).slice(1)) || undefined,
-      'server.address': server?.host,
-      'server.port': server?.port,
-      'client.address': forwarded.client ?? address,
-      'network.peer.address': address,
-      'network.peer.port': peer?.remotePort,
-      'user_agent.original': headers['user-agent'],
-    };
-    if (this.#method !== method) attributes['http.request.method_original'] = method;
-    if (policy.capturesHeaders) Object.assign(attributes, policy.requestHeaders(headerReader(headers)));
-    return attributes;
   }
 
   #applyRoute(template: string | undefined, name = spanName(this.#method, template)): void {

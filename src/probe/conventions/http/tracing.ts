@@ -10,10 +10,11 @@ import { ActiveRequests } from './active-requests.js';
 import { ClientCall, type OutgoingRequest } from './client.js';
 import { Connections } from './connections.js';
 import { EventScopes } from './event-scopes.js';
+import type { IncomingRequest } from './incoming-request.js';
 import type { ClientInstruments, HttpInstruments, Peer, ServerInstruments } from './instruments.js';
 import type { HttpOptions, httpOptions } from './options.js';
 import { HttpPolicy } from './policy.js';
-import { type IncomingRequest, ServerCall } from './server.js';
+import { ServerCall } from './server.js';
 
 // The property that `claimConnection` sets on a socket. An HTTP/2 session exposes only a `Proxy` of its
 // socket. The property can be read through that proxy, whereas a WeakSet of sockets would not contain the
