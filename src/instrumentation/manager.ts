@@ -150,8 +150,7 @@ export class ProbeManager {
       onModule: (module, late) => {
         for (const runner of this.#runners) runner.onModule(module, late);
       },
-      onError: (error) =>
-        warn(`a module hook failed, so some libraries may go untraced: ${describeError(error)}`),
+      onError: (error) => warn(describeHookFailure(error)),
     };
   }
 
@@ -176,4 +175,12 @@ export class ProbeManager {
     }
     return this.#everWatched.size > countBefore;
   }
+}
+
+function describeHookFailure(error: unknown): string {
+  // Older versions of Node run the hooks for ES modules on a thread, which the permission model may deny.
+  const { code, permission } = Object(error);
+  return code === 'ERR_ACCESS_DENIED' && permission === 'WorkerThreads'
+    ? 'the permission model denies the thread for module hooks, so ES modules go untraced; add --allow-worker'
+    : `a module hook failed, so some libraries may go untraced: ${describeError(error)}`;
 }

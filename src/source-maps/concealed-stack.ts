@@ -1,6 +1,6 @@
 // A concealed build must not export its original names and paths. If a source map was deployed with it and
-// Node or source-map-support applies that map, they are in `error.stack` before the agent reads it. This
-// module maps such frames back to the built code, from where `probewright reverse --maps` restores them.
+// Node or source-map-support applies that map, `error.stack` has those names before the agent reads it. This
+// module maps such frames back to the built code, from which `probewright reverse --maps` can restore them.
 import { readdirSync, realpathSync } from 'node:fs';
 import { dirname, isAbsolute, join } from 'node:path';
 import { isAgentFile } from '../base/agent-files.js';
@@ -10,11 +10,12 @@ import type { CodeLocation } from './location.js';
 
 /** The most built files whose maps are searched for a frame, because each has to be read and decoded. */
 const MAX_BUILT_FILES = 50;
-/** Replaces a frame that may name an original file, and that no map leads back from. */
+/** The text for a frame that may name an original file, and cannot be mapped back to the built code. */
 const CONCEALED_FRAME = '<concealed>';
 const SCRIPT = /\.[cm]?js$/;
 const NODE_OR_PACKAGE = /^node:|(^|[\\/])node_modules[\\/]/;
 
+/** Returns the stack with each frame of an original source replaced by its position in the built code. */
 export function concealStack(stack: string): string {
   const entry = findEntry();
   const builtFiles = listBuiltFiles(entry);
@@ -46,13 +47,14 @@ function findEntry(): string | undefined {
   }
 }
 
-/** Returns the entry script, the app's CommonJS files, and the scripts beside the entry, which may be chunks. */
+/** Returns the entry script, the app's CommonJS files, and the possible chunks beside the entry script. */
 function listBuiltFiles(entry: string | undefined): string[] {
   const files = [entry ?? '', ...Object.keys(require.cache).filter((file) => !isAgentOrPackage(file))];
   try {
     const folder = dirname(entry ?? '');
-    for (const name of entry ? readdirSync(folder) : [])
+    for (const name of entry ? readdirSync(folder) : []) {
       if (SCRIPT.test(name)) files.push(join(folder, name));
+    }
   } catch {
     // The frames of a chunk that is not found are replaced, so nothing is revealed.
   }

@@ -97,6 +97,7 @@ export function parseMap(bytes: Buffer, url: string): SourceMapJson {
   return withSourcesIn(folder, JSON.parse(bytes.toString()));
 }
 
+/** Prefixes each relative entry of `sources` with `folder` and the map's `sourceRoot`. */
 export function withSourcesIn(folder: string, { sourceRoot, ...map }: SourceMapJson): SourceMapJson {
   if (map.sections) {
     const sections = map.sections.map(({ offset, map }) => ({ offset, map: withSourcesIn(folder, map) }));

@@ -1,12 +1,12 @@
 // Parses and prints the frames of a V8 stack trace.
 import type { CodeLocation } from './location.js';
 
-/** Further frames of a stack are dropped, because each may name another file to read. */
+/** The most frames that are kept of a stack, because each frame may name another file to read. */
 const MAX_FRAMES = 500;
 /** In characters. A longer line is not a frame, and matching it would be slow. */
 const MAX_FRAME_LENGTH = 2000;
 
-/** `NAMED` matches `at name (file:1:2)`, and `ANONYMOUS` matches `at file:1:2`. A path may have parentheses. */
+/** `NAMED` matches `at name (file:1:2)`, and `ANONYMOUS` matches `at file:1:2`. Paths may contain `(`. */
 const NAMED = /^(\s+at (?:async )?(?:new )?)((?!file:|\/|[A-Za-z]:[\\/]).+?) \((.+):(\d+):(\d+)\)( \{|\r)?$/;
 const ANONYMOUS = /^(\s+at (?:async )?)()(.+):(\d+):(\d+)( \{|\r)?$/;
 

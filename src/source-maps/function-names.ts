@@ -35,7 +35,7 @@ export class FunctionNames {
     for (const { index, 0: end } of code.matchAll(LINE_END)) this.#lineStarts.push(index + end.length);
   }
 
-  /** Returns the original of a frame's function name. The position starts at 0, and is in the function. */
+  /** Returns the original of a frame's function name. `line` and `column` count from 0, in the function. */
   restore(frameName: string, line: number, column: number): string {
     const [, type, name, alias = ''] = FRAME_NAME.exec(frameName) ?? [];
     const lineStart = this.#lineStarts[line];

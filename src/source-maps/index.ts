@@ -42,8 +42,8 @@ export function toOriginalLocation(location: CodeLocation): CodeLocation {
 }
 
 /**
- * Prepares a location of this thread's code for `toOriginalLocation` in another thread. It applies what only
- * this thread knows, and leaves the maps on disk, which may be large, to the other thread.
+ * Prepares a location of this thread's code for `toOriginalLocation` in another thread. Applies concealment
+ * and the maps that are in memory. The maps on disk, which may be large, are left to the other thread.
  */
 export function toPortableLocation(location: CodeLocation): CodeLocation {
   try {
@@ -55,8 +55,8 @@ export function toPortableLocation(location: CodeLocation): CodeLocation {
 }
 
 /**
- * Maps the frames of a V8 stack trace to the original source, and leaves its other lines unchanged. Call it
- * in the thread that produced the stack, where it can tell whether the frames have been mapped already.
+ * Maps the frames of a V8 stack trace to the original source, and leaves its other lines unchanged. Call this
+ * function in the thread that produced the stack, as only that thread knows if the frames are mapped already.
  */
 export function toOriginalStack(stack: string): string {
   try {

@@ -1,5 +1,6 @@
-/** A position in code. `file` is a path, a `file:` URL or a `node:` specifier. Lines and columns start at 1. */
+/** A position in code. Lines and columns start at 1. */
 export interface CodeLocation {
+  /** A path, a `file:` URL or a `node:` specifier. */
   readonly file: string;
   readonly line: number;
   readonly column: number;

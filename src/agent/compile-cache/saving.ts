@@ -1,4 +1,5 @@
 import { isMainThread } from 'node:worker_threads';
+import { runAsAgentWork } from '../../base/agent-work.js';
 import { observeProcessEvents } from '../../base/process-events.js';
 import type { CompileCache } from './cache.js';
 
@@ -25,7 +26,7 @@ export function scheduleSaving(cache: CompileCache, configuredParent: string | u
   setTimeout(cache.save, SAVE_AFTER_MS).unref();
   observeProcessEvents({
     after(event) {
-      if (event === 'exit') cache.save();
+      if (event === 'exit') runAsAgentWork(cache.save);
     },
   });
 }

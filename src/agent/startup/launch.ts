@@ -75,10 +75,11 @@ export function launch(app: App, bundled?: TraceSettings): Launch | undefined {
     `version ${VERSION} on Node ${process.versions.node}, for the app in ${app.folder}, with ${file ?? 'no .otel.yml'}`,
   );
 
+  // The diagnostics need the app's folder as they load.
+  ruleRegistry.appFolder = app.folder;
   // Starting V8's profiler takes longer the more code has been loaded, so start it before the probes load.
   applyDiagnosticsSettings(traceSettings);
 
-  ruleRegistry.appFolder = app.folder;
   ruleRegistry.rewriting = configuration.rewriting;
   if (timing) ruleRegistry.add(timing.rule, timing.owner);
   const owner = {

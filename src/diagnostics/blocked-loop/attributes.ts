@@ -4,9 +4,9 @@ import { ServerCall } from '../../probe/conventions/http/server.js';
 import { type CodeLocation, toOriginalLocation } from '../../source-maps/index.js';
 import { toPath } from '../../source-maps/load.js';
 import { SpanState } from '../../telemetry/spans/span-state.js';
-import { isLibraryFile } from '../code-origin/library-files.js';
+import { isLibraryFile } from '../stacks/library-files.js';
 import type { Culprit } from './culprit.js';
-import { type Frame, findAppFrame } from './frames.js';
+import { type Frame, findBlamedFrame } from './frames.js';
 import type { Sample } from './sampler.js';
 
 /** The most frames in `code.stacktrace`, which keeps the attribute to a few kilobytes. */
@@ -35,12 +35,15 @@ function describeCode({ frames, isLate }: Sample): Attributes {
   };
 }
 
-/** In a bundle, a library's frames look like the app's until they have gone through the source map. */
+/**
+ * Returns the original location of the app's innermost frame, or else of a dependency's. Frames are mapped
+ * first, because in a bundle only the source map tells a library's code from the app's.
+ */
 function findAppLocation(frames: readonly Frame[]): CodeLocation {
   const candidates = frames.filter(({ owner }) => owner === 'app').map(toOriginalLocation);
   return (
     candidates.find(({ file }) => !isLibraryFile(toPath(file))) ??
-    toOriginalLocation(findAppFrame(frames) as Frame)
+    toOriginalLocation(findBlamedFrame(frames) as Frame)
   );
 }
 
@@ -54,7 +57,7 @@ function formatFrame(frame: Frame): string {
     .replace(`${frame.file}:${frame.line}:${frame.column}`, () => position);
 }
 
-/** Names the work that blocked, because the rest of its trace is not exported if it is unsampled or hangs. */
+/** Names the request and the spans that blocked, as an unsampled or hung trace exports no other span. */
 function describeWork(active: Context): Attributes {
   const request = ServerCall.within(active)?.summary;
   const span = trace.getSpan(active);

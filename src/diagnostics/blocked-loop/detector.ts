@@ -1,6 +1,6 @@
 // The part of `profiling.blocked-after` that runs on the app's thread. A heartbeat timer notices afterwards
-// that the event loop was blocked, and reports the stall. Meanwhile the watchdog thread, which has seen that
-// the heartbeat is late, interrupts this thread to have it record its own stack and context.
+// that the event loop was blocked, and reports the stall. While the heartbeat is late, the watchdog thread
+// interrupts the app's thread, which then records its own stack and context.
 import { isMainThread } from 'node:worker_threads';
 import type { Context } from '@opentelemetry/api';
 import { describeError, warn } from '../../base/diag.js';
@@ -9,7 +9,7 @@ import { describeCulprit } from './attributes.js';
 import { findCulprit, splitByTrace } from './culprit.js';
 import type { Frame } from './frames.js';
 import { getIntervals, type Intervals } from './intervals.js';
-import { measureStall, type Reading, type Stall } from './measure.js';
+import { measureStall, type Reading, type Stall, skipPeriod } from './measure.js';
 import { StallReporter } from './reporter.js';
 import { type Sample, Sampler } from './sampler.js';
 import { NOT_WATCHING, SharedState, sharedNow } from './shared-state.js';
@@ -19,7 +19,7 @@ import { Watchdog } from './watchdog.js';
 
 /** How long an exit waits for an unfinished span that the watchdog is sending at that very moment. */
 const EXIT_WAIT_MS = 300;
-/** The first heartbeat precedes the app's first timer, so that a stall there is not joined to start-up. */
+/** The first heartbeat precedes the app's first timer, so that a stall in that timer is not start-up. */
 const FIRST_BEAT_MS = 1;
 
 const { nodeTiming } = performance;
@@ -58,11 +58,6 @@ export class StallDetector {
     this.#beatEvery(this.#intervals.idleBeatMs);
   }
 
-  /** Reports a stall that has lasted until now, because the process may exit or freeze after a flush. */
-  onFlush(): void {
-    this.#check(false);
-  }
-
   stop(): void {
     this.#isStopped = true;
     SpanState.rootUsers--;
@@ -75,12 +70,17 @@ export class StallDetector {
     this.#reporter.reportSuppressed();
   }
 
-  /** Leaves the time until the returned function is called out of any stall. */
-  excludeWait(): () => void {
-    const startedAt = sharedNow();
+  /**
+   * Leaves the time until the returned function is called out of any stall. A stall that has lasted until now
+   * is reported first, because the process may exit or freeze after the agent's work.
+   */
+  pause(): () => void {
+    this.#check(false);
+    const pausedAt = this.#read();
     this.#state.set('lastBeatAt', NOT_WATCHING);
     return () => {
-      this.#lastBeat = { ...this.#lastBeat, at: this.#lastBeat.at + sharedNow() - startedAt };
+      if (this.#isStopped) return;
+      this.#lastBeat = skipPeriod(this.#lastBeat, pausedAt, this.#read());
       this.#state.set('lastBeatAt', this.#lastBeat.at);
     };
   }
@@ -98,12 +98,12 @@ export class StallDetector {
     if (requestedAt < this.#lastBeat.at || state.get('lastBeatAt') === NOT_WATCHING) return;
     const isProgressing = this.#sampler.add(stack, requestedAt, requestedAt - this.#intervals.sampleMs);
     if (isProgressing) state.set('progressAt', sharedNow());
-    // Describing a stall fills the cache of source maps, which the interrupted code may be in the middle of.
+    // Describing a stall fills the cache of source maps, which interrupted agent code may be updating.
     const isInAgent = stack.find(({ owner }) => owner !== 'node')?.owner === 'agent';
     if (needsDescription && !isInAgent) this.#describeToWatchdog();
   }
 
-  /** Blames `entered` for a call of `context.with` that has by itself blocked a worker's event loop. */
+  /** Blames the context `entered` if a single call of `context.with` has blocked a worker's event loop. */
   onLongCall(entered: Context, start: number, end: number): void {
     if (end - start <= this.#state.get('thresholdMs')) return;
     try {
@@ -138,8 +138,8 @@ export class StallDetector {
   }
 
   /**
-   * Reports the stall since the last heartbeat, if there was one. `isBeat` means that the event loop is
-   * running.
+   * Reports the stall since the last heartbeat, if there was one. `isBeat` is true if the heartbeat timer is
+   * the caller. For any other caller, the current interval continues unless it was a stall.
    */
   #check(isBeat: boolean): void {
     if (this.#isStopped) return;
@@ -167,8 +167,9 @@ export class StallDetector {
    * out of work. After a `fetch`, for example, WebAssembly may still be compiling.
    */
   #isShutdown({ cpuMs }: Reading): boolean {
-    if (nodeTiming.loopExit < 0 || cpuMs - this.#lastBeat.cpuMs > this.#state.get('thresholdMs'))
+    if (nodeTiming.loopExit < 0 || cpuMs - this.#lastBeat.cpuMs > this.#state.get('thresholdMs')) {
       return false;
+    }
     const { trace, code } = findCulprit(this.#sampler.samples);
     return !trace?.span && !code;
   }

@@ -19,6 +19,7 @@ export function postExportTarget(post: (target: ExportTarget) => void): void {
     scope: { name: DIAGNOSTICS_SCOPE, version: VERSION },
     maxValueLength,
   });
-  if (resource.asyncAttributesPending)
+  if (resource.asyncAttributesPending) {
     void resource.waitForAsyncAttributes?.().then(() => postExportTarget(post));
+  }
 }

@@ -1,6 +1,9 @@
-import { runInNewContext } from 'node:vm';
+// Captures the stack inside an interrupt. The rules at the top of `sampler.ts` apply to this module too.
 import { isAgentFile } from '../../base/agent-files.js';
+import type { AnyFunction } from '../../base/any-function.js';
 import type { CodeLocation } from '../../source-maps/index.js';
+import { createCallSiteCapturer, getQualifiedName } from '../stacks/call-sites.js';
+import { isInstalledFile } from '../stacks/library-files.js';
 
 /** One frame of a stack. `file` is empty for a built-in function and for evaluated code. */
 export interface Frame extends CodeLocation {
@@ -13,7 +16,7 @@ export interface Frame extends CodeLocation {
   readonly isEntering: boolean;
 }
 
-/** The deepest stack that is captured. It is deep in order to show whether a module is being loaded. */
+/** The most frames that are captured. The limit is high, so that a sample reaches Node's module loader. */
 const MAX_CAPTURED_FRAMES = 100;
 /**
  * V8 places a function that is being entered at its parameter list. The longest text that can precede the
@@ -21,39 +24,29 @@ const MAX_CAPTURED_FRAMES = 100;
  */
 const MAX_KEYWORDS_LENGTH = 16;
 
-// The `Error` of a separate context is used, so that the app's `Error.prepareStackTrace` and
-// `Error.stackTraceLimit` are neither used nor changed.
-const captureCallSites = runInNewContext(
-  `Error.stackTraceLimit = ${MAX_CAPTURED_FRAMES};
-   Error.prepareStackTrace = (_, callSites) => callSites;
-   (above) => { const holder = {}; Error.captureStackTrace(holder, above); return holder.stack; }`,
-  undefined,
-  { contextName: 'probewright' },
-) as (above: unknown) => NodeJS.CallSite[] | string;
+const captureCallSites = createCallSiteCapturer();
 
-/** Returns the frames of the code that called the running function `above`, innermost first. */
-export function captureFrames(above: unknown): Frame[] {
-  const callSites = captureCallSites(above);
-  // V8 returns text if the interrupted code was itself formatting a stack.
-  return typeof callSites === 'string' ? [] : Array.from(callSites, toFrame);
+/** Returns the frames of the code that called the running function `callee`, innermost first. */
+export function captureFrames(callee: AnyFunction): Frame[] {
+  return Array.from(captureCallSites(MAX_CAPTURED_FRAMES, callee), toFrame);
 }
 
 function toFrame(site: NodeJS.CallSite): Frame {
   const file = site.getFileName() ?? '';
   const line = site.getLineNumber() ?? 0;
   const column = site.getColumnNumber() ?? 0;
-  const functionName = site.getFunctionName() ?? '';
+  const ownName = site.getFunctionName() ?? '';
+  const owner = getOwner(file);
   const offset = column - (site.getEnclosingColumnNumber() ?? 0);
-  const isEntering =
-    line === site.getEnclosingLineNumber() && offset <= functionName.length + MAX_KEYWORDS_LENGTH;
-  const text = String(site);
+  const isEntering = line === site.getEnclosingLineNumber() && offset <= ownName.length + MAX_KEYWORDS_LENGTH;
   return {
     file,
     line,
     column,
-    functionName,
-    text,
-    owner: getOwner(file),
+    // `late-interrupts.ts` recognizes functions of Node and the agent by their unqualified names.
+    functionName: owner === 'node' || owner === 'agent' ? ownName : getQualifiedName(site),
+    text: String(site),
+    owner,
     isAsync: site.isAsync(),
     isEntering,
   };
@@ -62,13 +55,13 @@ function toFrame(site: NodeJS.CallSite): Frame {
 function getOwner(file: string): Frame['owner'] {
   if (file === '' || file.startsWith('node:')) return 'node';
   if (isAgentFile(file)) return 'agent';
-  return file.includes('node_modules') ? 'library' : 'app';
+  return isInstalledFile(file) ? 'library' : 'app';
 }
 
-/** Whether the frame is of the app's own code or of one of its dependencies. */
+/** Whether the frame belongs to the app's own code or to a dependency of the app. */
 export const isUserFrame = ({ owner }: Frame): boolean => owner === 'app' || owner === 'library';
 
 /** Returns the innermost frame of the app's own code, or else of a dependency. */
-export function findAppFrame(frames: readonly Frame[]): Frame | undefined {
+export function findBlamedFrame(frames: readonly Frame[]): Frame | undefined {
   return frames.find(({ owner }) => owner === 'app') ?? frames.find(isUserFrame);
 }

@@ -5,7 +5,7 @@ import type { AnyFunction } from '../../base/any-function.js';
 /** Forbids interrupts, and returns the function that allows them again. */
 export type ForbidInterrupts = () => (() => void) | undefined;
 
-/** The wrappers are never removed, because another tool may have wrapped them in turn. */
+/** Installs the wrappers. They are never removed, because another tool may have wrapped them in turn. */
 export function guardCalls(forbidInterrupts: ForbidInterrupts): void {
   function guard(owner: object | undefined, name: string, isUnsafe: (args: unknown[]) => boolean): void {
     const original: AnyFunction | undefined = owner && Reflect.get(owner, name);
@@ -21,9 +21,10 @@ export function guardCalls(forbidInterrupts: ForbidInterrupts): void {
     Reflect.set(owner, name, guarded);
   }
 
-  // `vm` enforces `timeout` and `breakOnSigint` by terminating the running JavaScript. If that is the
-  // interrupt's code, only the interrupt ends, and the app's script runs on for ever. Every way of running a
-  // script calls this method of the base class of `vm.Script`, with a timeout of -1 for none.
+  // `vm` enforces `timeout` and `breakOnSigint` by terminating the running JavaScript. If an interrupt is
+  // running, only the interrupt ends, and the app's script runs on for ever. Every way of running a script
+  // calls `runInContext` of the base class of `vm.Script`. Its second argument is the timeout, or -1 for
+  // none, and its fourth is `breakOnSigint`.
   guard(
     Object.getPrototypeOf(vm.Script.prototype),
     'runInContext',
@@ -32,6 +33,6 @@ export function guardCalls(forbidInterrupts: ForbidInterrupts): void {
   guard(vm.Module?.prototype, 'evaluate', (args) => args[0] !== undefined);
 
   // If a process sends itself a fatal signal while the watchdog's inspector session is connected, Node prints
-  // "Waiting for the debugger to disconnect". `process.kill` calls this undocumented function.
+  // "Waiting for the debugger to disconnect". `process.kill` calls the undocumented `process._kill`.
   guard(process, '_kill', () => true);
 }

@@ -1,7 +1,9 @@
+// Implements `profiling.blocked-after`. Loading this module installs the hooks that the detector needs. They
+// stay installed, and do nothing while the setting is off.
 import { isMainThread } from 'node:worker_threads';
 import { context, ROOT_CONTEXT } from '@opentelemetry/api';
+import { agentWorkHook } from '../../base/agent-work.js';
 import { warn } from '../../base/diag.js';
-import { exportWorkerSupervisor } from '../../telemetry/delivery/components.js';
 import { drainListeners } from '../../telemetry/delivery/drain-listeners.js';
 import { StallDetector } from './detector.js';
 import { captureFrames } from './frames.js';
@@ -18,16 +20,15 @@ const MIN_THRESHOLD_MS = 20;
 let detector: StallDetector | undefined;
 
 const takeSample: TakeSample = (requestedAt, needsDescription) => {
-  // The first frame is that of the expression which the watchdog has the inspector evaluate.
+  // The innermost frame is dropped, because it is the watchdog's expression that calls `takeSample`.
   detector?.onInterrupt(captureFrames(takeSample).slice(1), requestedAt, needsDescription);
 };
 
 Object.defineProperty(globalThis, Symbol.for(SAMPLE_KEY), { value: takeSample, configurable: true });
 guardCalls(() => detector?.forbidInterrupts());
 if (!isMainThread) timeContextCalls(MIN_THRESHOLD_MS, (...call) => detector?.onLongCall(...call));
-exportWorkerSupervisor.onWait = () => detector?.excludeWait();
+agentWorkHook.onStart = () => detector?.pause();
 drainListeners.add(() => {
-  detector?.onFlush();
   // Node must not find the watchdog's inspector session connected when the process ends.
   if ((process as { _exiting?: boolean })._exiting) setBlockedAfter(0);
 });
@@ -52,7 +53,7 @@ export function setBlockedAfter(thresholdMs: number): void {
     );
   }
   const threshold = Math.max(thresholdMs, MIN_THRESHOLD_MS);
-  // A timer or a thread retains the context in which it was created, which could be that of a request.
+  // A timer or a thread retains the context in which it was created, which could belong to a request.
   context.with(ROOT_CONTEXT, () => {
     if (detector) detector.setThreshold(threshold);
     else detector = new StallDetector(threshold);

@@ -18,13 +18,13 @@ export interface Intervals {
   readonly sampleMs: number;
 }
 
-/** At this interval, the heartbeat and the watchdog together still use less than 1% of a core. */
+/** Even at the shortest interval, the heartbeat and the watchdog together use less than 1% of a core. */
 const MIN_IDLE_BEAT_MS = 30;
 const MAX_IDLE_BEAT_MS = 250;
 /** The limits of the intervals that apply only while the thread is running. */
 const MIN_BUSY_INTERVAL_MS = 10;
 const MAX_BUSY_INTERVAL_MS = 100;
-/** A timer is often this late in a healthy process. */
+/** The delay that a timer often has in a healthy process. */
 const TIMER_DELAY_MS = 5;
 
 const clamp = (value: number, min: number, max: number) => Math.min(max, Math.max(min, Math.floor(value)));

@@ -6,11 +6,11 @@ import { AsyncLocalStorage } from 'node:async_hooks';
 import { promiseHooks } from 'node:v8';
 import { type Frame, isUserFrame } from './frames.js';
 
-/** The hooks cost about 25 ns per promise job, so at this rate they use 0.25% of a core. */
+/** The hooks cost about 25 ns per promise job, so at the highest rate allowed they use 0.25% of a core. */
 const MAX_JOBS_PER_MS = 100;
-/** The period over which that rate is measured. */
+/** The period over which the rate of promise jobs is measured. */
 const RATE_WINDOW_MS = 1000;
-/** How long the hooks stay off after the app has exceeded the rate. */
+/** How long the hooks stay off after the app has exceeded `MAX_JOBS_PER_MS`. */
 const PAUSE_MS = 10_000;
 
 /** Before Node 24, `AsyncLocalStorage` is built on async hooks, which install promise hooks of their own. */
@@ -35,7 +35,7 @@ export class PromiseJobHooks {
     return hasNodeHooks || this.#uninstall !== undefined;
   }
 
-  /** Installs the hooks, or removes them for a while if they cost too much. Call it at each heartbeat. */
+  /** Installs the hooks, or removes them for a while if they cost too much. Called at each heartbeat. */
   update(now: number): void {
     if (hasNodeHooks || now < this.#pausedUntil) return;
     if (this.#jobs > MAX_JOBS_PER_MS * RATE_WINDOW_MS) {
@@ -77,8 +77,9 @@ interface LateSample {
 }
 
 /**
- * Returns the frames of a late sample that were already on the stack during the native call. The result is
- * empty if only the active context is known to be the culprit's, and `undefined` if not even that is.
+ * Returns the frames of a late sample that were already on the stack during the native call. Returns an empty
+ * array if the stack may belong to other code, but the active context is still the context that blocked.
+ * Returns `undefined` if the context may belong to other code as well.
  */
 export function selectCulpritFrames(sample: LateSample): readonly Frame[] | undefined {
   const [top] = sample.frames;
@@ -88,14 +89,14 @@ export function selectCulpritFrames(sample: LateSample): readonly Frame[] | unde
   if (top.owner !== 'app' && AFTER_HOOKS.includes(top.functionName)) return [];
   // If there are several hooks, Node calls them from a function that looks the same before and after a job.
   if (top.file === HOOK_DISPATCHER && top.isEntering && sample.promiseHooks.isInJob) return [];
-  // Node has just called a new callback, or a hook for one.
+  // Node has just called a new callback, or the hook that precedes a promise job.
   if (running.length === 0 || (top.isEntering && isPromiseHook(top))) return undefined;
   if (!running.some(isUserFrame)) {
-    // The culprit has returned to Node, which has not yet left the culprit's context. But if the agent had
-    // entered that context, it may have restored the context of some earlier request.
+    // The blocking callback has returned to Node, which has not yet left the callback's context. But if the
+    // agent had entered that context, the agent may have restored the context of an earlier request.
     return running.every(({ owner }) => owner === 'node') || !sample.hasSpanEnded ? [] : undefined;
   }
-  // A library may call back in one request's context, and then return to that of its connection.
+  // A library may call back in one request's context, and then return to the context of its connection.
   if (sample.hasSpanEnded && !running.some(({ owner }) => owner === 'app')) return undefined;
   const isCertain = sample.promiseHooks.isActive || !mayBePromiseJob(running) || running.some(isBlockingCall);
   return isCertain ? frames : undefined;

@@ -5,7 +5,7 @@ export interface Reading extends ThreadTimes {
   readonly at: number;
   /** The time that the event loop has spent waiting for events. */
   readonly idleMs: number;
-  /** The time for which the watchdog did not run. Without a watchdog, that is all of the time. */
+  /** The time for which the watchdog did not run. Without a watchdog, all time counts as suspended. */
   readonly suspendedMs: number;
 }
 
@@ -17,15 +17,27 @@ export interface Stall {
 }
 
 /**
- * The machine is to blame for a delay if less than this fraction of the threshold remains without the time
- * spent waiting for a CPU. The fraction is low, because blocking code on a busy machine is worth reporting.
+ * A delay is not a stall if, without the time spent waiting for a CPU, it is shorter than this fraction of
+ * the threshold. The fraction is low, because blocking code on a busy machine is worth reporting.
  */
 const MIN_UNSTARVED_FRACTION = 0.2;
 /**
  * The watchdog misses the part of a suspension during which it would have slept anyway. That part is less
- * than half of the threshold, or with a low threshold less than this.
+ * than half of the threshold. With a low threshold, it is less than `MISSED_SUSPENSION_MS`.
  */
 const MISSED_SUSPENSION_MS = 40;
+
+/** Advances `reading` by the period between `from` and `to`, so that `measureStall` ignores that period. */
+export function skipPeriod(reading: Reading, from: Reading, to: Reading): Reading {
+  const advance = (key: keyof Reading) => reading[key] + to[key] - from[key];
+  return {
+    at: advance('at'),
+    cpuMs: advance('cpuMs'),
+    starvedMs: advance('starvedMs'),
+    idleMs: advance('idleMs'),
+    suspendedMs: advance('suspendedMs'),
+  };
+}
 
 /**
  * Returns the stall between two heartbeats, if the app blocked its event loop for longer than `thresholdMs`.
@@ -34,7 +46,7 @@ export function measureStall(previous: Reading, current: Reading, thresholdMs: n
   const since = (key: keyof Reading) => Math.max(0, current[key] - previous[key]);
   // The loop can have been idle only before the stall, because the heartbeat was overdue afterwards.
   const busyMs = since('at') - since('idleMs');
-  // A suspension of an idle process counts as idle time too, so the two are not both subtracted.
+  // A suspension of an idle process counts as idle time too, so only the larger of the two is subtracted.
   const awakeMs = Math.min(busyMs, since('at') - since('suspendedMs'));
   // CPU time proves that the thread was running, even if the watchdog was not.
   const blockedMs = Math.max(awakeMs, Math.min(busyMs, since('cpuMs')));

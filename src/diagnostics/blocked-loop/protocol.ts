@@ -1,5 +1,5 @@
-// The messages between the app's thread and the watchdog thread. Both read them with `receiveMessageOnPort`,
-// which needs no event loop.
+// The messages between the app's thread and the watchdog thread. Both threads read with
+// `receiveMessageOnPort`, which needs no event loop.
 import type { MessagePort } from 'node:worker_threads';
 import type { Attributes } from '@opentelemetry/api';
 import type { Destination } from '../../telemetry/delivery/protocol.js';

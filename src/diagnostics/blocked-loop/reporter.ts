@@ -1,5 +1,6 @@
 import { type Attributes, logs, ROOT_CONTEXT, SeverityNumber, TraceFlags, trace } from '@opentelemetry/api';
 import { printLine } from '../../base/diag.js';
+import { TokenBucket } from '../../base/token-bucket.js';
 import { VERSION } from '../../base/version.js';
 import { DIAGNOSTICS_SCOPE, startIncidentSpan } from '../incident-span.js';
 import { describeCulprit } from './attributes.js';
@@ -8,22 +9,21 @@ import type { Stall } from './measure.js';
 import { SPAN_NAME, type SpanIds } from './protocol.js';
 import { sharedNow } from './shared-state.js';
 
-/** The rate limit: this many spans at once, and then one more every `REFILL_MS`. */
+/** The rate limit: `MAX_BURST` spans at once, and then one more every `REFILL_MS`. */
 const MAX_BURST = 20;
 const REFILL_MS = 3000;
-/** The number of suppressed stalls is printed if no span has been able to carry it for this long. */
+/** The number of suppressed stalls is printed if no span has reported that number within this time. */
 const REPORT_SUPPRESSED_AFTER_MS = 60_000;
 
 /** Exports the stalls that have ended. */
 export class StallReporter {
-  #tokens = MAX_BURST;
-  #refilledAt = sharedNow();
+  readonly #bucket = new TokenBucket(MAX_BURST, 1000 / REFILL_MS, sharedNow());
   #suppressed = 0;
   #lastSuppressedAt = 0;
 
   /** Exports a span for the stall, if the rate limit allows. */
   report(stall: Stall, culprit: Culprit): void {
-    if (!this.#takeToken()) {
+    if (!this.#bucket.take(sharedNow())) {
       this.#suppressed++;
       this.#lastSuppressedAt = stall.end;
       return;
@@ -58,7 +58,7 @@ export class StallReporter {
     });
   }
 
-  /** Calls `reportSuppressed` if the stalls have stopped, so that no span will carry their number. */
+  /** Calls `reportSuppressed` if the stalls have stopped, because no later span will report their number. */
   reportSuppressedIfDue(now: number): void {
     if (now - this.#lastSuppressedAt > REPORT_SUPPRESSED_AFTER_MS) this.reportSuppressed();
   }
@@ -72,15 +72,6 @@ export class StallReporter {
         'fix the exported ones, or raise profiling.blocked-after',
     );
     this.#suppressed = 0;
-  }
-
-  #takeToken(): boolean {
-    const now = sharedNow();
-    this.#tokens = Math.min(MAX_BURST, this.#tokens + (now - this.#refilledAt) / REFILL_MS);
-    this.#refilledAt = now;
-    if (this.#tokens < 1) return false;
-    this.#tokens--;
-    return true;
   }
 }
 

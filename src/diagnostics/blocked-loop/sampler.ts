@@ -1,6 +1,6 @@
 // Records what the app's thread is doing during a stall. This code runs inside an interrupt, which may have
-// landed anywhere, including in the agent's own encoder or queues. It therefore only reads the state of other
-// modules. It uses no regular expression either, because that would change `RegExp.$1` for the app.
+// landed anywhere, including in the agent's own encoder or queues. Sampling therefore never changes the
+// state of other modules, and uses no regular expression, which would change `RegExp.$1` for the app.
 import type * as Inspector from 'node:inspector';
 import { type Context, context, type SpanContext, trace } from '@opentelemetry/api';
 import { SpanState } from '../../telemetry/spans/span-state.js';
@@ -13,10 +13,10 @@ import { readThreadTimes } from './thread-times.js';
 export interface Sample {
   readonly start: number;
   readonly end: number;
-  /** Undefined if the context that was active may not be the culprit's. */
+  /** Undefined if the context that was active may not be the context that blocked. */
   readonly context: Context | undefined;
   readonly span: SpanContext | undefined;
-  /** Empty if the stack is not known to be the culprit's. */
+  /** Empty if the stack may not show the code that blocked. */
   readonly frames: readonly Frame[];
   /** Whether the stack was taken after a native call had returned, and so points just past that call. */
   readonly isLate: boolean;
@@ -52,9 +52,9 @@ export class Sampler {
   }
 
   /**
-   * Adds a sample of the running code, which stands for the time since the previous sample, or else since
-   * `earliest`. Returns whether the thread is evidently not stuck: it is paused in a debugger, or has gone on
-   * to load another module.
+   * Adds a sample of the running code. The sample covers the time since the previous sample, or since
+   * `earliest` if there is none. Returns true if the thread is evidently not stuck, because it is paused in a
+   * debugger or has gone on to load another module.
    */
   add(stack: readonly Frame[], requestedAt: number, earliest: number): boolean {
     const end = sharedNow();
@@ -69,7 +69,7 @@ export class Sampler {
     const hasSpanEnded = state?.endedAt !== undefined;
     const frames = isLate ? selectCulpritFrames({ frames: stack, promiseHooks, hasSpanEnded }) : stack;
     const loadingFile = findLoadingFile(stack);
-    // A prompt sample of Node's own code between two callbacks says nothing about the cause.
+    // A sample that is not late, and shows only Node's code between two callbacks, says nothing of the cause.
     const isBetweenCallbacks = !isLate && !state && loadingFile === undefined && !stack.some(isUserFrame);
     if (!isBetweenCallbacks && this.samples.length < MAX_SAMPLES) {
       this.samples.push({
@@ -87,7 +87,7 @@ export class Sampler {
     return isPaused || hasLoadedMore;
   }
 
-  /** Adds a sample without a stack for a synchronous call, unless a call inside it already has one. */
+  /** Adds a sample without a stack for a synchronous call, unless a nested call has been sampled. */
   addCall(entered: Context, start: number, end: number): void {
     if (start < (this.samples.at(-1)?.end ?? 0) || this.samples.length >= MAX_SAMPLES) return;
     const span = SpanState.of(trace.getSpan(entered))?.spanContext();
@@ -104,10 +104,11 @@ export class Sampler {
     const previous = this.#previous;
     const current = { at, runnableMs: cpuMs + starvedMs, position: top?.text };
     this.#previous = current;
-    if (!previous || previous.position !== current.position || top?.text.startsWith('Atomics.wait'))
+    if (!previous || previous.position !== current.position || top?.text.startsWith('Atomics.wait')) {
       return false;
-    const isResting = current.runnableMs - previous.runnableMs < (at - previous.at) * PAUSED_RUN_FRACTION;
-    return isResting && inspector?.url() !== undefined;
+    }
+    const usesNoCpu = current.runnableMs - previous.runnableMs < (at - previous.at) * PAUSED_RUN_FRACTION;
+    return usesNoCpu && inspector?.url() !== undefined;
   }
 }
 

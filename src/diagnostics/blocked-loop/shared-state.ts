@@ -11,11 +11,11 @@ const FIELDS = {
   thresholdMs: 0,
   /** When the event loop last ran the heartbeat timer, or `NOT_WATCHING`. */
   lastBeatAt: 1,
-  /** The number of the last heartbeat. The watchdog negates it when it exports the stall that followed. */
+  /** The number of the last heartbeat. The watchdog negates the number when it exports the next stall. */
   beat: 2,
   /** When the watchdog is next due to wake up. */
   wakeUpAt: 3,
-  /** The total time by which the watchdog has overslept. */
+  /** The total time by which the watchdog has woken up late. */
   oversleptMs: 4,
   /** The number of interrupts that the app's thread has handled. */
   samplesTaken: 5,
@@ -36,11 +36,11 @@ export const NOT_WATCHING = 0;
 const FREE = 0;
 const SENDING = 1;
 const FORBIDDEN = 2;
-/** The longest wait for the watchdog to finish sending an interrupt, in case it has died meanwhile. */
+/** The longest wait for the watchdog to finish sending an interrupt, in case the watchdog has died. */
 const MAX_LOCK_WAIT_MS = 250;
 
 /**
- * A watchdog that wakes up later than this was not allowed to run. A shorter delay is ordinary scheduling.
+ * A longer delay in waking up means that the watchdog was suspended. A shorter one is ordinary scheduling.
  */
 const WAKE_UP_TOLERANCE_MS = 20;
 
@@ -85,7 +85,7 @@ export class SharedState {
   }
 
   /**
-   * Returns by how much the watchdog is overdue at `now`, or 0 if the delay is too short to mean anything.
+   * Returns by how much the watchdog is overdue at `now`, or 0 if the delay is ordinary scheduling.
    */
   getOverdueMs(now: number): number {
     const overdueMs = now - this.get('wakeUpAt');
@@ -103,7 +103,7 @@ export class SharedState {
 
   /**
    * Called by the watchdog. Runs `send` unless the app's thread has forbidden interrupts, and returns whether
-   * it ran.
+   * `send` ran.
    */
   sendInterrupt(send: () => void): boolean {
     if (!this.replace('interruptLock', FREE, SENDING)) return false;
@@ -116,8 +116,8 @@ export class SharedState {
   }
 
   /**
-   * Called by the app's thread. An interrupt that has already been sent runs at this thread's next function
-   * call, and no other follows. Returns false if interrupts were already forbidden.
+   * Called by the app's thread. An interrupt that has already been sent runs at the next function call, and
+   * no further interrupt follows. Returns false if interrupts were already forbidden.
    */
   forbidInterrupts(): boolean {
     if (this.get('interruptLock') === FORBIDDEN) return false;

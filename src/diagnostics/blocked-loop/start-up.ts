@@ -4,9 +4,9 @@ import { type Culprit, type SampledStall, sumDurations } from './culprit.js';
 import type { Sample } from './sampler.js';
 import { sharedNow } from './shared-state.js';
 
-/** For this long after the thread has started, loading modules is part of starting up. */
+/** The period after the thread's start in which loading modules counts as start-up. */
 const START_UP_MS = isMainThread ? 60_000 : 10_000;
-/** A framework initializes in several turns of the loop, with pauses for I/O that are shorter than this. */
+/** The longest pause for I/O between the turns of the loop in which a framework initializes. */
 const MAX_PAUSE_MS = 2000;
 const threadStartedAt = isMainThread ? 0 : sharedNow();
 const { cache: commonJsModules } = createRequire(process.execPath);
@@ -16,16 +16,16 @@ const isInTimer = ({ frames }: Sample) => frames.some(({ file }) => file === 'no
 const isInAppCode = ({ code }: Culprit) =>
   code?.frames.some(({ owner, isAsync }) => owner === 'app' && !isAsync);
 
-/** Recognizes the stalls that every start of an app has, while its modules load. Those are not reported. */
+/** Recognizes the stalls that an app has at every start while its modules load, which are not reported. */
 export class StartUpFilter {
   /** True in the first turn of the loop, and until the watchdog can show whether modules are loading. */
   #isTooEarly = true;
-  /** The number of CommonJS modules at the last heartbeat. It is counted only if there are no samples. */
+  /** The number of CommonJS modules at the last heartbeat. Undefined if samples can show the loading. */
   #moduleCount: number | undefined;
   /** When the last stall that belonged to start-up ended. */
   #lastEnd = Number.NEGATIVE_INFINITY;
 
-  /** Whether the stall only started the app. A stall in one of the app's own traces never counts as that. */
+  /** Whether the stall is part of start-up. A stall in a span that the app has started never is. */
   matches(stall: SampledStall, culprit: Culprit): boolean {
     const span = culprit.trace?.span;
     if (stall.start - threadStartedAt > START_UP_MS || (span && !span.isRemote)) return false;
@@ -36,7 +36,7 @@ export class StartUpFilter {
     return true;
   }
 
-  /** Call this at the end of each heartbeat. */
+  /** Called at the end of each heartbeat. */
   onBeat(now: number, sampling: 'none' | 'starting' | 'running'): void {
     this.#isTooEarly &&= sampling === 'starting';
     const needsCount = sampling === 'none' && now - threadStartedAt <= START_UP_MS;

@@ -4,7 +4,7 @@ import { isMainThread } from 'node:worker_threads';
 /** Running totals for the current thread, in milliseconds. */
 export interface ThreadTimes {
   readonly cpuMs: number;
-  /** The time for which the thread was ready to run but got no CPU. Only Linux reports it. */
+  /** The time for which the thread was ready to run but got no CPU. It is 0 outside Linux. */
   readonly starvedMs: number;
 }
 
@@ -25,7 +25,7 @@ function openSchedstat(): number | undefined {
   try {
     return openSync('/proc/thread-self/schedstat', 'r');
   } catch {
-    // This is not Linux, or the permission model denies access.
+    // The system is not Linux, or the permission model denies access.
     return undefined;
   }
 }

@@ -9,7 +9,7 @@ export type OnCall = (entered: Context, start: number, end: number) => void;
 
 /**
  * Calls `onCall` after each call of `context.with` that has lasted longer than `minMs`. The wrapper is never
- * removed, because the profiler may have wrapped it in turn.
+ * removed, because the profiler may have wrapped `context.with` in turn.
  */
 export function timeContextCalls(minMs: number, onCall: OnCall): void {
   const manager = registry().context;

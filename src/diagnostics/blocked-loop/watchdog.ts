@@ -8,7 +8,7 @@ import { postExportTarget } from './export-target.js';
 import type { FromWatchdog, SpanIds, ToWatchdog, WatchdogData } from './protocol.js';
 import type { SharedState } from './shared-state.js';
 
-/** How often a watchdog that has stopped is replaced. One that keeps stopping has a lasting problem. */
+/** How often a stopped watchdog is replaced. A watchdog that keeps stopping has a lasting problem. */
 const MAX_RESTARTS = 3;
 const RESTART_DELAY_MS = 1000;
 const WITHOUT_WATCHDOG = 'so only stalls that use the CPU are reported, after they end and without a stack';
@@ -122,10 +122,7 @@ export class Watchdog {
   }
 }
 
-/**
- * Returns whether the watchdog may use the inspector, and warns if stalls will have no stack because it may
- * not.
- */
+/** Returns whether the watchdog may use the inspector. If not, warns that stalls will have no stack. */
 function checkInspector(): boolean {
   const { permission, features } = process;
   const consequence = 'so profiling.blocked-after reports stalls without their stack and trace';
@@ -134,7 +131,7 @@ function checkInspector(): boolean {
     return false;
   }
   if (!permission || permission.has('inspector')) return true;
-  // Without this permission there is no watchdog, which gets a warning of its own.
+  // Without the worker permission there is no watchdog at all, and `Watchdog` warns about that instead.
   if (permission.has('worker')) {
     warn(`the permission model denies the inspector, ${consequence}; add --allow-inspector, if Node has it`);
   }

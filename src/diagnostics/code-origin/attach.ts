@@ -1,5 +1,5 @@
 // Installs the wrappers of the libraries' entry points, in the libraries that are loaded and those that load
-// later. Turning the setting off leaves the wrappers in place, and they then only call the original.
+// later. Turning the setting off leaves the wrappers in place, where they only call the original method.
 import { addListener, type Interception, type LoadedModule, matchesFile } from '../../../hooks/index.js';
 import { describeError, warn } from '../../base/diag.js';
 import { Patches } from '../../instrumentation/patches.js';
@@ -14,7 +14,8 @@ let interception: Interception | undefined;
 
 const reportError = (error: unknown): void =>
   void warn(
-    `traces.code-origin failed in a library: ${describeError(error)}; its spans may have no line; report this`,
+    `traces.code-origin failed in a library: ${describeError(error)}; ` +
+      'its spans may have no line; report this',
   );
 const patches = new Patches({ isEnabled: () => isEnabled, isSwitchedOff: () => !isEnabled, reportError });
 
@@ -24,8 +25,15 @@ export function setEntryPointsEnabled(enabled: boolean): void {
   interception = addListener({
     watches: () => LIBRARIES.map(({ watch }) => watch),
     onPackage() {},
-    onModule: wrapEntryPoints,
-    onError: reportError,
+    onModule(module) {
+      try {
+        wrapEntryPoints(module);
+      } catch (error) {
+        reportError(error);
+      }
+    },
+    // Every listener is told of every failure in the module hooks, and the probes' listener prints those.
+    onError() {},
   });
   interception.refresh();
   interception.findEarlierImports().catch(reportError);
@@ -44,13 +52,14 @@ function wrapEntryPoints({ location, exports }: LoadedModule): void {
     const object = path.split('.').reduce((parent, key) => Reflect.get(Object(parent), key), exports);
     for (const name of methods.split(' ')) {
       const owner = findOwner(object as object | undefined, name);
-      if (owner)
+      if (owner) {
         wrapWithAliases(owner, name, work === 'builder' ? buildsQuery(patches.wrap) : startsWork(work));
+      }
     }
   }
 }
 
-/** Keeps a method's aliases identical to it. Mongoose, for example, defines `$save` as `save`. */
+/** Wraps a method, and gives its aliases the same wrapper. Mongoose, for example, has `$save` for `save`. */
 function wrapWithAliases(owner: object, name: string, wrapper: Wrapper): void {
   const original = Reflect.get(owner, name);
   patches.wrap(owner, name, wrapper);

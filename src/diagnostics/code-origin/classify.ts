@@ -6,23 +6,24 @@ import { isAgentFile } from '../../base/agent-files.js';
 import { warn } from '../../base/diag.js';
 import { type CodeLocation, toOriginalLocation } from '../../source-maps/index.js';
 import { loadMap, toPath } from '../../source-maps/load.js';
-import { isLibraryFile } from './library-files.js';
+import { getQualifiedName } from '../stacks/call-sites.js';
+import { isLibraryFile } from '../stacks/library-files.js';
 import { looksBundled, passesControlOn } from './source-text.js';
 
-/** The frames below this one did not ask for the work, or cannot be told apart, so the search ends. */
+/** Ends the search: the frame's callers did not ask for the work, or may be either app or library code. */
 export const BOUNDARY = Symbol('boundary');
 /** A location in the app, `BOUNDARY`, or null for a frame to skip. */
 type Verdict = CodeLocation | typeof BOUNDARY | null;
 
-/** The most files and positions in the cache. It is emptied when full, which only generated code causes. */
+/** The most files and positions in the cache. Only generated code fills the cache, which is then emptied. */
 const MAX_CACHE_ENTRIES = 50_000;
 /**
  * The functions of Node and the agent that run a stored callback in the context in which it was stored. The
- * frames below them are of whoever triggered the callback, such as a request that released a connection.
+ * callers of these functions only triggered the callback, as a request does by releasing a connection.
  */
 const RESTORES_CONTEXT = /^(runInAsyncScope|runStoredCallback|contextWrapper)$/;
 
-/** For each file, the verdicts by position, or null if all of its frames are skipped. */
+/** For each file, the verdicts by position, or null if all frames in the file are skipped. */
 const files = new Map<string, Map<number, Verdict> | null>();
 let cacheEntries = 0;
 
@@ -67,7 +68,7 @@ function decide(site: NodeJS.CallSite, file: string): Verdict {
     file: toPath(file),
     line: site.getLineNumber() ?? 0,
     column: site.getColumnNumber() ?? 0,
-    functionName: getFunctionName(site),
+    functionName: getQualifiedName(site),
   };
   // `Promise.all` is a frame without a position.
   if (running.line === 0) return null;
@@ -86,11 +87,4 @@ function decide(site: NodeJS.CallSite, file: string): Verdict {
     return BOUNDARY;
   }
   return passesControlOn(running, running) ? BOUNDARY : running;
-}
-
-/** Returns a name such as `Orders.load`, or an empty string for an anonymous function. */
-function getFunctionName(site: NodeJS.CallSite): string {
-  const name = site.getFunctionName() ?? '';
-  const type = name && !site.isToplevel() && !site.isConstructor() ? site.getTypeName() : null;
-  return type && !/^(Object|Function|Module)$/.test(type) && !name.includes('.') ? `${type}.${name}` : name;
 }

@@ -1,6 +1,6 @@
-// Wraps the methods through which the app calls a library, to capture the calling line while it is on the
-// stack. Some methods start the work. Others return a thenable that starts it when it is awaited, which V8
-// does in a later microtask, so the origin waits on that object.
+// Wraps the methods through which the app calls a library, to capture the calling line while that line is on
+// the stack. Some methods start the work. Others return a thenable, whose work starts in a later microtask
+// when the app awaits it. The origin is stored on such a thenable until then.
 import { type Context, context } from '@opentelemetry/api';
 import type { AnyFunction } from '../../base/any-function.js';
 import { createSlot } from '../../base/slot.js';
@@ -36,9 +36,9 @@ export function buildsQuery(wrap: Wrap): Wrapper {
   return around({ after });
 }
 
-/** Captures the app's line among the callers of `below`, for the queries that a thenable will run. */
-export function rememberOrigin(builder: object, wrap: Wrap, below: AnyFunction): void {
-  const origin = captureOrigin('queries', context.active(), below);
+/** Captures the app's line among the callers of `callee`, for the queries that a thenable will run. */
+export function rememberOrigin(builder: object, wrap: Wrap, callee: AnyFunction): void {
+  const origin = captureOrigin('queries', context.active(), callee);
   if (!origin) return;
   origins.set(builder, origin);
   const prototype = Object.getPrototypeOf(builder);
@@ -71,7 +71,7 @@ export function enterOrigin(origin: Origin, args: unknown[]): Context | undefine
   return withOrigin(caller, origin);
 }
 
-/** V8 follows the functions that `await` passes to `then` for its async stack traces, so they must stay. */
+/** Whether `await` passed the callback to `then`. Wrapping such a callback breaks V8's async stacks. */
 function isResolver(callback: AnyFunction): boolean {
   return callback.name === '' && Function.prototype.toString.call(callback).endsWith('[native code] }');
 }

@@ -2,7 +2,7 @@
 //
 // If the app called the driver, that line is on the stack when the span starts. An ORM calls the driver
 // later, when the app's frames are gone. So the line is also captured at the ORM's entry points, and travels
-// to the span in the context. `origin.ts` decides between the two.
+// to the span in the context. `origin.ts` chooses between the stack and the context.
 import { type Context, SpanKind } from '@opentelemetry/api';
 import { describeError, warn } from '../../base/diag.js';
 import type { RecordingSpan } from '../../telemetry/spans/span.js';

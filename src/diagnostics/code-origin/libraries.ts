@@ -5,7 +5,7 @@ import type { Watch } from '../../../hooks/index.js';
 
 /**
  * What an entry point does, which decides the spans that get its origin. `transaction` covers the statements
- * that begin and end one, and not the queries of its callback.
+ * that begin and end a transaction, and not the queries of the transaction's callback.
  */
 export type Work = 'queries' | 'single query' | 'transaction' | 'http';
 

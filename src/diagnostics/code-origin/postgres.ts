@@ -1,7 +1,7 @@
-// Postgres.js builds a query in a tag function that it creates for each client and transaction, so there is no
-// method to wrap. Every query is an instance of `Query`, which extends `Promise`. This module puts a
-// constructor between the two classes, which runs while the app's line is on the stack. The prototype chain of
-// a query does not change.
+// Postgres.js builds a query in a tag function that it creates for each client and transaction, so there is
+// no method to wrap. Every query is an instance of `Query`, which extends `Promise`. This module puts a
+// constructor between the two classes, which runs while the app's line is on the stack. The prototype chain
+// of a query does not change.
 import type { Wrap } from '../../probe/wrapping/wrap.js';
 import { rememberOrigin } from './entry-points.js';
 

@@ -61,7 +61,7 @@ function attachOriginTo(promise: unknown): void {
   }
 }
 
-/** The client of an interactive transaction has a promise factory that cannot be replaced, so it is proxied. */
+/** Proxies the client of an interactive transaction, whose promise factory cannot be replaced. */
 function observeClient(client: Members, onResult: (result: unknown) => void): Members {
   const observeMethod = (method: unknown) =>
     typeof method !== 'function'
@@ -80,7 +80,7 @@ function observeClient(client: Members, onResult: (result: unknown) => void): Me
   });
 }
 
-/** Returns a view of `object` whose members have gone through `map`, and keep their identity between reads. */
+/** Returns a proxy that passes each member of `object` through `map`, and caches the results. */
 function mapMembers(object: Members, map: (member: unknown, key: string | symbol) => unknown): Members {
   const mapped = new Map<unknown, unknown>();
   return new Proxy(object, {

@@ -1,10 +1,11 @@
-// Reads the code at a stack frame, for two questions that the frame itself cannot answer.
+// Reads the code at a stack frame, to tell whether the call only passes control on, and whether the file is a
+// bundle.
 import { isAbsolute } from 'node:path';
 import { inlineMaps } from '../../../hooks/inline-maps.js';
 import { readRegularFile } from '../../source-maps/files.js';
 import type { CodeLocation } from '../../source-maps/index.js';
 
-/** In characters. The code after a frame's position that is examined. */
+/** How many characters after a frame's position are examined. */
 const MAX_CALL_LENGTH = 200;
 /** A frame beyond this column is in minified code. */
 const MAX_WRITTEN_COLUMN = 2000;
@@ -16,12 +17,12 @@ const AWAIT = String.raw`(?:[^;\n]{0,80}?\bawait\s+(?:[\w$]+\.)*)?`;
 const CONTINUATION = new RegExp(
   String.raw`^${AWAIT}(?:next|done|cb|callback|release|releaseConnection)\s*\(`,
 );
-/** A minifier renames `next`, so any call of a short name without arguments may be one. */
+/** A minifier renames `next`, so any call of a short name without arguments may be a call of `next`. */
 const MINIFIED_CONTINUATION = new RegExp(String.raw`^${AWAIT}[\w$]{1,2}\(\)`);
 
 /**
  * Whether the call at a frame only lets other code continue, as `await next()` does in a middleware and
- * `client.release()` does for a pool. Such a call is on the stack of work that it did not ask for.
+ * `client.release()` does for a pool. Such a call is on the stack of work that the caller did not ask for.
  */
 export function passesControlOn(original: CodeLocation, running: CodeLocation): boolean {
   const written = readAt(readText(original.file), original);

@@ -3,13 +3,13 @@
 // source map decoder loads on demand.
 import { isMainThread } from 'node:worker_threads';
 import { type Attributes, logs, SeverityNumber, type Span, TraceFlags, trace } from '@opentelemetry/api';
+import { runAsAgentWork } from '../../base/agent-work.js';
 import { describeError, warn } from '../../base/diag.js';
 import { VERSION } from '../../base/version.js';
 import { errorType, exceptionSignal, markFailed } from '../../probe/spans/errors.js';
 import { exceptionAttributes, markRedacted, type Redact } from '../../redaction/exceptions.js';
 import { isConcealed } from '../../source-maps/concealed-flag.js';
 import type * as SourceMaps from '../../source-maps/index.js';
-import { exportWorkerSupervisor } from '../../telemetry/delivery/components.js';
 import type { UncaughtError } from '../../telemetry/exit/uncaught.js';
 import { RecordingSpan } from '../../telemetry/spans/span.js';
 import { SpanState } from '../../telemetry/spans/span-state.js';
@@ -29,7 +29,8 @@ interface Exception {
 export function reportCrash({ error, isRejection, context, time }: UncaughtError): void {
   const request = findRequest(context);
   const exception = describeException(error, request?.createErrorRedactor?.());
-  const attributes = withOriginalStack(exception.attributes);
+  // Reading the source maps can take long enough to be reported as a stall of the app's event loop.
+  const attributes = runAsAgentWork(() => withOriginalStack(exception.attributes));
   const activeSpan = trace.getSpan(context);
   const buffer = SpanState.of(activeSpan)?.buffer;
   if (buffer) buffer.hasCrashed = true;
@@ -93,8 +94,6 @@ function describeException(error: unknown, redact: Redact | undefined): Exceptio
 function withOriginalStack(attributes: Attributes): Attributes {
   const stack = attributes['exception.stacktrace'];
   if (typeof stack !== 'string') return attributes;
-  // Reading the source maps can take long enough to be reported as a stall of the app's event loop.
-  const onWaitEnd = exportWorkerSupervisor.onWait?.();
   try {
     const { toOriginalStack } = require('#dist/source-maps') as typeof SourceMaps;
     return markRedacted({ ...attributes, 'exception.stacktrace': toOriginalStack(stack) });
@@ -102,7 +101,5 @@ function withOriginalStack(attributes: Attributes): Attributes {
     warn(`source maps could not be applied to the stack of the crash: ${describeError(error)}`);
     // A concealed build's stack may name the original sources until `toOriginalStack` has removed them.
     return isConcealed() ? markRedacted({ ...attributes, 'exception.stacktrace': undefined }) : attributes;
-  } finally {
-    onWaitEnd?.();
   }
 }

@@ -34,10 +34,6 @@ export interface StartFailure {
 export class ExportWorkerSupervisor {
   /** The export worker that is starting or running, if any. */
   worker: ExportWorker | undefined;
-  /**
-   * Called before this thread blocks in `waitForReply`. The function that it returns is called afterwards.
-   */
-  onWait: (() => (() => void) | undefined) | undefined;
   readonly #listener: ExportWorkerListener;
   readonly #environment: NodeJS.ProcessEnv = {};
   readonly #proxyVariables: NodeJS.ProcessEnv = {};
@@ -108,9 +104,7 @@ export class ExportWorkerSupervisor {
 
   /** Blocks until there has been a reply since `readReplies` returned `repliesSeen`, or until the timeout. */
   waitForReply(repliesSeen: number, timeoutMs: number): void {
-    const onWaitEnd = this.onWait?.();
     Atomics.wait(this.#wakeUpSignal, 0, repliesSeen, timeoutMs);
-    onWaitEnd?.();
   }
 
   /** Returns a failure if too many export workers have stopped recently for another to be started. */

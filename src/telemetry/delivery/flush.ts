@@ -1,6 +1,7 @@
 // Implements `flush` and `flushSync`, which deliver the queued telemetry of a process that keeps running.
 // They hand everything to the export worker (the thread that sends OTLP requests), and wait for its results.
 // An export that misses the deadline is not given up, but continues in the background.
+import { runAsAgentWork } from '../../base/agent-work.js';
 import { publishFlusher } from '../../tracing/flush.js';
 import { exportClient, exportWorkerSupervisor, workerRegistry, workerRelay } from './components.js';
 import { startExportWorkerEarly } from './early-start.js';
@@ -82,15 +83,16 @@ export function installFlusher(drain: () => void): void {
 
   publishFlusher({
     async flush(withinMs) {
-      const flush = new Flush(drain, withinMs);
+      const flush = runAsAgentWork(() => new Flush(drain, withinMs));
       // The export worker does not keep the process alive, so this timer must not be unref'ed.
       while (flush.poll() > 0) await new Promise((resolve) => setTimeout(resolve, POLL_MS));
       return flush.finish();
     },
-    flushSync(withinMs) {
-      const flush = new Flush(drain, withinMs);
-      for (let ms = flush.poll(); ms > 0; ms = flush.poll()) flush.block(ms);
-      return flush.finish();
-    },
+    flushSync: (withinMs) =>
+      runAsAgentWork(() => {
+        const flush = new Flush(drain, withinMs);
+        for (let ms = flush.poll(); ms > 0; ms = flush.poll()) flush.block(ms);
+        return flush.finish();
+      }),
   });
 }

@@ -1,4 +1,5 @@
 import { MessagePort } from 'node:worker_threads';
+import { TokenBucket } from '../../base/token-bucket.js';
 import { addBootstrapData, bootstrapData } from '../../base/worker-bootstrap.js';
 import { BatchSender } from './batch-sender.js';
 import { workerRelay } from './components.js';
@@ -50,8 +51,7 @@ export function shareExportWorker(drain: () => void, onWorker: () => void): void
  * the message may react by terminating the worker.
  */
 function sendEagerly(): void {
-  let tokens = MAX_UNBATCHED_BURST;
-  let refilledAt = performance.now();
+  const bucket = new TokenBucket(MAX_UNBATCHED_BURST, 1000 / SEND_INTERVAL_MS, performance.now());
   let isScheduled = false;
   let isSending = false;
 
@@ -65,11 +65,7 @@ function sendEagerly(): void {
   }
 
   function onAdd(): void {
-    const now = performance.now();
-    tokens = Math.min(MAX_UNBATCHED_BURST, tokens + (now - refilledAt) / SEND_INTERVAL_MS);
-    refilledAt = now;
-    if (tokens >= 1) {
-      tokens--;
+    if (bucket.take(performance.now())) {
       sendQueues();
     } else if (!isScheduled) {
       isScheduled = true;

@@ -1,5 +1,6 @@
 import { isMainThread } from 'node:worker_threads';
 import { AlwaysOnSampler, type Sampler, type SpanProcessor } from '@opentelemetry/sdk-trace';
+import { runAsAgentWork } from '../../base/agent-work.js';
 import { registry } from '../../base/api.js';
 import { describeError, warn } from '../../base/diag.js';
 import { flushStderr } from '../../base/stderr.js';
@@ -146,11 +147,13 @@ export function startTelemetry(app: App, observer?: SpanProcessor): boolean {
   }
   function flush(isFinal: boolean): void {
     if (isMainThread) setExitUncertain(!isFinal);
-    withFinalFlush(() => {
-      drainAtExit(isFinal);
-      deliverBeforeExit();
+    runAsAgentWork(() => {
+      withFinalFlush(() => {
+        drainAtExit(isFinal);
+        deliverBeforeExit();
+      });
+      flushStderr();
     });
-    flushStderr();
   }
   flushAtExit(flush);
   // Catching a signal has a cost: it is then handled on the event loop, so Ctrl+C no longer kills a script
@@ -160,7 +163,7 @@ export function startTelemetry(app: App, observer?: SpanProcessor): boolean {
   tailSampling.onFirstSpan = startCatchingSignals;
   setTimeout(startCatchingSignals, CATCH_SIGNALS_AFTER_MS).unref();
   shareExitCertainty();
-  shareExportWorker(() => drainAtExit(!isExitUncertain()), startCatchingSignals);
+  shareExportWorker(() => runAsAgentWork(() => drainAtExit(!isExitUncertain())), startCatchingSignals);
   installFlusher(drain);
   return true;
 }

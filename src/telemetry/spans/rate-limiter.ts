@@ -1,3 +1,5 @@
+import { TokenBucket } from '../../base/token-bucket.js';
+
 /**
  * A fifth of the token bucket is reserved for tail sampling (the `sampling.keep` setting). Tail sampling
  * exports a trace that was not sampled at its start if the trace later fails or is slow.
@@ -9,16 +11,18 @@ const LIMITING_WINDOW_MS = 1000;
 /** Implements `sampling.max-per-second`, as a token bucket that holds one second's worth of traces. */
 export class RateLimiter {
   readonly perSecond: number;
-  readonly #capacity: number;
-  #tokens: number;
-  #refilledAt = performance.now();
+  readonly #bucket: TokenBucket;
+  /** The number of tokens reserved for tail sampling. At least one is left for other traces. */
+  readonly #reserve: number;
+  #askedAt = performance.now();
   #rejectedAt = -Infinity;
 
   constructor(perSecond: number) {
     this.perSecond = perSecond;
     // A rate below 1 must still be able to accumulate one whole token.
-    this.#capacity = perSecond === 0 ? 0 : Math.max(1, perSecond);
-    this.#tokens = this.#capacity;
+    const capacity = perSecond === 0 ? 0 : Math.max(1, perSecond);
+    this.#bucket = new TokenBucket(capacity, perSecond, this.#askedAt);
+    this.#reserve = Math.max(0, Math.min(capacity - 1, Math.ceil(capacity / RESERVE_DIVISOR)));
   }
 
   /**
@@ -28,13 +32,9 @@ export class RateLimiter {
    */
   take(leavesReserve: boolean): boolean {
     const now = performance.now();
-    const refill = ((now - this.#refilledAt) * this.perSecond) / 1000;
-    this.#tokens = Math.min(this.#capacity, this.#tokens + refill);
-    this.#refilledAt = now;
-    const reserve = leavesReserve ? this.#reserveSize() : 0;
-    const isAvailable = this.#tokens >= 1 + reserve;
-    if (isAvailable) this.#tokens--;
-    else this.#rejectedAt = now;
+    this.#askedAt = now;
+    const isAvailable = this.#bucket.take(now, leavesReserve ? this.#reserve : 0);
+    if (!isAvailable) this.#rejectedAt = now;
     return isAvailable;
   }
 
@@ -44,11 +44,6 @@ export class RateLimiter {
    * While traces are being rejected that estimate would be too low, so the sampler leaves the ratio out.
    */
   get isLimiting(): boolean {
-    return this.#refilledAt - this.#rejectedAt < LIMITING_WINDOW_MS;
-  }
-
-  /** Returns the number of tokens reserved for tail sampling. At least one is left for other traces. */
-  #reserveSize(): number {
-    return Math.max(0, Math.min(this.#capacity - 1, Math.ceil(this.#capacity / RESERVE_DIVISOR)));
+    return this.#askedAt - this.#rejectedAt < LIMITING_WINDOW_MS;
   }
 }

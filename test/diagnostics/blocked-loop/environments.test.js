@@ -48,7 +48,7 @@ describe('profiling.blocked-after', function () {
       await tools.scenario('paused', () => new Function('debugger')());
       await exited;
       await tools.scenario('waiting', () => tools.block(200));
-      await tools.scenario('native', () => void childProcess.execSync('sleep 0.2'));
+      return tools.sleepUntilBlamed('native', (sleep) => () => void childProcess.execSync(sleep));
     }
     const imports = { threads: 'node:worker_threads', childProcess: 'node:child_process' };
     const result = await attempt(
@@ -59,7 +59,7 @@ describe('profiling.blocked-after', function () {
     assert.doesNotMatch(result.stderr, /Waiting for the debugger/);
     assert.ok(result.spans.find(({ name }) => name === 'paused').duration > 700);
     assert.deepEqual(
-      ['paused', 'waiting', 'native'].map((name) => stallsIn(result, name).length),
+      ['paused', 'waiting', result.value].map((name) => stallsIn(result, name).length),
       [0, 1, 1],
     );
   });
@@ -90,6 +90,41 @@ describe('profiling.blocked-after', function () {
       },
       (response, count) => setTimeout(() => response.end('{}'), count === 1 ? 1000 : 0),
     ));
+
+  it("does not report the profiler's work in a flush or at exit, but reports the stall before it", async () => {
+    async function app({ tools, flushSync }) {
+      await tools.watched();
+      // A flush serializes the profile as JSON. Slowing that step simulates the large profile of a big app.
+      const { stringify } = JSON;
+      let isSlow = false;
+      JSON.stringify = function slowInProfiler(value, ...rest) {
+        if (isSlow && value?.profile) {
+          isSlow = false;
+          tools.burn(400);
+          console.log('slowed');
+        }
+        return stringify(value, ...rest);
+      };
+      await tools.scenario('flush', function flushes() {
+        tools.block(200);
+        isSlow = true;
+        flushSync();
+      });
+      await tools.scenario('exit', function exits() {
+        tools.block(200);
+        isSlow = true;
+        process.exit();
+      });
+    }
+    const env = { PROBEWRIGHT_PROFILING_ENABLED: 'true' };
+    const result = await run(app, withTools({ env, imports: { '{ flushSync }': 'probewright/probe' } }));
+    assert.equal(result.stdout.match(/slowed/g).length, 2);
+    const stacks = stallsOf(result).map(({ attributes }) => attributes['code.stacktrace']);
+    assert.doesNotMatch(stacks.join('\n'), /slowInProfiler/);
+    const namesIn = (name) =>
+      stallsIn(result, name).map(({ attributes }) => attributes['code.function.name']);
+    assert.deepEqual([namesIn('flush'), namesIn('exit')], [['flushes'], ['exits']]);
+  });
 
   it('follows live changes, raises a tiny threshold, and limits its rate', async () => {
     async function app({ tools, work }) {

@@ -2,10 +2,10 @@ import assert from 'node:assert/strict';
 import { FORMATS, run } from '../../support/run.js';
 import { stallsDuring, stallsIn, stallsOf, withTools } from './support.js';
 
-async function app({ tools, http, fs, vm, crypto, childProcess, listen, send }) {
-  const { block, burn, wait, scenario, tracer } = tools;
-  const seen = { workers: 0 };
-  process.on('worker', () => seen.workers++);
+// The stalls are spread over two apps, so that each app stays well below the rate limit of 20 stalls.
+async function nativeApp({ tools, fs, crypto, childProcess }) {
+  const { scenario, sleepUntilBlamed, tracer } = tools;
+  const seen = {};
   await tools.watched();
   /** Repeats `work` with a larger size until one call blocks for long enough, and returns that call's name. */
   async function grow(name, size, next, prepare) {
@@ -30,25 +30,22 @@ async function app({ tools, http, fs, vm, crypto, childProcess, listen, send }) 
     await culprit;
   }
 
-  await scenario('loop', function loop() {
-    burn(150);
-  });
-  await scenario('wait', function waits() {
-    block(200);
-  });
-  await scenario('execSync', () =>
-    beforeInnocent(async function executes(gate) {
-      await gate;
-      childProcess.execSync('sleep 0.2');
-    }),
+  seen.execSync = await sleepUntilBlamed(
+    'execSync',
+    (sleep) => () =>
+      beforeInnocent(async function executes(gate) {
+        await gate;
+        childProcess.execSync(sleep);
+      }),
   );
   childProcess.execSync('mkfifo fifo');
-  const writer = childProcess.spawn('sh', ['-c', 'exec 3>fifo; sleep 0.2; echo >&3']);
-  await scenario('fifo', function reads() {
-    fs.readFileSync('fifo', 'utf8').trim();
-    fs.existsSync('fifo');
+  seen.fifo = await sleepUntilBlamed('fifo', (sleep) => {
+    childProcess.spawn('sh', ['-c', `exec 3>fifo; ${sleep}; echo >&3`]).unref();
+    return function reads() {
+      fs.readFileSync('fifo', 'utf8').trim();
+      fs.existsSync('fifo');
+    };
   });
-  writer.unref();
   await grow(
     'regex',
     23,
@@ -80,6 +77,26 @@ async function app({ tools, http, fs, vm, crypto, childProcess, listen, send }) 
         });
     },
   );
+  return seen;
+}
+
+async function scriptApp({ tools, http, vm, listen, send }) {
+  const { block, burn, wait, scenario, tracer } = tools;
+  const seen = { workers: 0 };
+  process.on('worker', () => seen.workers++);
+  await tools.watched();
+  await scenario('loop', function loop() {
+    burn(150);
+  });
+  await scenario('wait', function waits() {
+    block(200);
+  });
+  class Shop {
+    total() {
+      block(200);
+    }
+  }
+  await scenario('method', () => new Shop().total());
   await scenario('microtasks', async function starves() {
     for (let i = 0; i < 150; i++) await burn(1);
   });
@@ -156,10 +173,13 @@ const IMPORTS = {
 };
 
 describe('a blocked event loop', function () {
-  this.timeout(120_000);
+  this.timeout(240_000);
   let result;
   before(async () => {
-    result = await run(app, withTools({ imports: IMPORTS, timeout: 110_000 }));
+    const options = withTools({ imports: IMPORTS, timeout: 110_000 });
+    const native = await run(nativeApp, options);
+    const script = await run(scriptApp, options);
+    result = { spans: [...native.spans, ...script.spans], value: { ...native.value, ...script.value } };
   });
 
   function onlyStallIn(name) {
@@ -171,6 +191,7 @@ describe('a blocked event loop', function () {
   for (const [name, functionName] of Object.entries({
     loop: 'loop',
     wait: 'waits',
+    method: 'Shop.total',
     regex: 'matches',
     execSync: 'executes',
     pbkdf2: 'hashes',

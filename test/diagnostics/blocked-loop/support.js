@@ -2,10 +2,13 @@ const THRESHOLD_MS = 60;
 
 export const ENV = { PROBEWRIGHT_PROFILING_BLOCKED_AFTER: `${THRESHOLD_MS}ms` };
 
-// `burn` counts CPU time, so that a loaded machine lengthens a stall and cannot shorten it. `watched` waits
-// until the watchdog has interrupted this thread, which a slow machine delays. It recognizes the interrupt by
-// the call of `context.active`. `block` waits until the watchdog has seen enough of the stall, because the time
-// for which a loaded machine holds up the watchdog counts as a suspension.
+// The helpers keep the tests independent of the machine's load:
+// - `burn` counts CPU time, so that load lengthens a stall and cannot shorten it.
+// - `watched` waits until the watchdog has interrupted this thread. An interrupt calls `context.active`.
+// - `block` waits until the watchdog has seen enough of the stall, because the time for which load holds up
+//   the watchdog counts as a suspension.
+// - `sleepUntilBlamed` is for a native call, which cannot wait for the watchdog. It repeats a scenario with
+//   an ever longer `sleep` command until a stall is blamed on an attempt, and returns that attempt's name.
 const TOOLS = `const { trace } = require('@opentelemetry/api');
 const cell = new Int32Array(new SharedArrayBuffer(4));
 const turn = () => new Promise((resolve) => realSetTimeout(resolve, 25));
@@ -42,6 +45,24 @@ exports.scenario = async (name, work) => {
     span.end();
   });
   await turn();
+};
+exports.sleepUntilBlamed = async (name, prepare) => {
+  const tracers = Object.getPrototypeOf(trace.getTracer('test'));
+  const START = Object.getOwnPropertySymbols(tracers).find((key) => /^start the span/.test(key.description));
+  const startSpan = tracers[START];
+  const blamed = new Set();
+  tracers[START] = function (...args) {
+    blamed.add(args[0].attributes?.['probewright.parent.name']);
+    return startSpan.apply(this, args);
+  };
+  let attemptName;
+  for (let attempt = 0; attempt < 10 && !(attemptName && blamed.has(attemptName)); attempt++) {
+    attemptName = name + ', attempt ' + attempt;
+    await exports.scenario(attemptName, prepare('sleep ' + Math.min(0.2 * 2 ** attempt, 2)));
+    await turn();
+  }
+  tracers[START] = startSpan;
+  return attemptName;
 };
 `;
 

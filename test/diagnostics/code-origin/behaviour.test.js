@@ -1,6 +1,7 @@
 import assert from 'node:assert/strict';
 import { join } from 'node:path';
 import { linkTo, project, withLibraries } from '../../support/project.js';
+import { attempt, warnings } from '../../support/run.js';
 import { needsServers, serverOf } from '../../support/servers.js';
 import { only } from '../../support/spans.js';
 import { ON, outgoingBelow, runFile } from './support.js';
@@ -121,6 +122,23 @@ describe('traces.code-origin', () => {
     const nodeArgs = ['--frozen-intrinsics', '--no-warnings'];
     const { spans } = await runFile(project({ 'app.cjs': app }), 'app.cjs', { nodeArgs });
     assert.equal(only(spans, 'call').attributes['code.line.number'], 1);
+  });
+
+  it('works under the permission model without --allow-worker', async () => {
+    function app({ trace }) {
+      return trace.getTracer('app').startSpan('call', { kind: 2 }).attributes['code.function.name'];
+    }
+    const isStable = process.allowedNodeEnvironmentFlags.has('--permission');
+    const denied = await attempt(app, {
+      imports: { '{ trace }': '@opentelemetry/api' },
+      nodeArgs: [isStable ? '--permission' : '--experimental-permission', '--allow-fs-read=*'],
+      env: ON,
+    });
+    assert.equal(denied.value, 'app');
+    assert.deepEqual(
+      warnings(denied).filter((line) => !line.includes('add --allow-worker')),
+      [],
+    );
   });
 
   it('is turned on and off in a running app, for the libraries that are loaded', async () => {

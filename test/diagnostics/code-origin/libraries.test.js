@@ -1,7 +1,7 @@
 import { needsMongo } from '../../probes/mongodb/support.js';
 import { generateClients } from '../../probes/prisma/generate.js';
 import { withLibraries } from '../../support/project.js';
-import { needsServers, serverOf, throwawayName } from '../../support/servers.js';
+import { needsKafka, needsServers, serverOf, throwawayName } from '../../support/servers.js';
 import { httpCases, sqlCases } from './cases.js';
 import { checkCases } from './support.js';
 
@@ -141,6 +141,36 @@ describe('traces.code-origin gives the calling line, however the result is used'
           await Promise.all([pool.end(), oldPool.end(), ioredis.quit(), redis.quit(), queue.close()]);`,
       };
       return checkCases(cases, withLibraries('mysql', 'mysql2', 'ioredis', 'redis', 'bullmq'));
+    });
+  });
+
+  describe('with RabbitMQ, NATS and Kafka', () => {
+    needsServers('amqp', 'nats');
+    const broker = needsKafka();
+
+    it('for their producers', () => {
+      const name = throwawayName();
+      const cases = {
+        imports: {
+          amqp: 'amqplib',
+          '{ connect }': '@nats-io/transport-node',
+          '{ Kafka, Partitioners }': 'kafkajs',
+        },
+        setUp: `const rabbit = await amqp.connect(${url('amqp')});
+          const channel = await rabbit.createConfirmChannel();
+          const nats = await connect({ servers: ${url('nats')} });
+          const kafka = new Kafka({ brokers: ['${broker.host}:${broker.port}'], logLevel: 0 });
+          const producer = kafka.producer({ createPartitioner: Partitioners.DefaultPartitioner });
+          await producer.connect();`,
+        calls: {
+          amqplib: `channel.sendToQueue('${name}', Buffer.from('x'))`,
+          nats: `nats.publish('${name}', 'x')`,
+          kafkajs: `producer.send({ topic: '${name}', messages: [{ value: 'x' }] })`,
+        },
+        tearDown: `await channel.waitForConfirms();
+          await Promise.all([rabbit.close(), nats.drain(), producer.disconnect()]);`,
+      };
+      return checkCases(cases, withLibraries('amqplib', '@nats-io/transport-node', 'kafkajs'));
     });
   });
 

@@ -1,6 +1,6 @@
 // The entry point of the watchdog thread. While the main thread's heartbeat is late, the watchdog interrupts
 // that thread for samples. If the stall goes on for seconds, the watchdog exports the span by itself, because
-// the main thread may never be able to.
+// the main thread may never run again.
 import type * as Inspector from 'node:inspector';
 import { receiveMessageOnPort, workerData } from 'node:worker_threads';
 import { getIntervals } from '../intervals.js';
@@ -19,9 +19,9 @@ import type * as UnfinishedSpan from './unfinished-span.js';
  * A stall is exported unfinished after this long, which is before a typical liveness probe kills the process.
  */
 const UNFINISHED_AFTER_MS = 5000;
-/** The main thread is asked this long in advance to describe the stall, as it may be slow to answer. */
+/** How long before the export the main thread is asked to describe the stall. It may be slow to answer. */
 const DESCRIBE_AHEAD_MS = 2000;
-/** The interval between samples grows with a stall, and is this fraction of the time that it has lasted. */
+/** The interval between samples grows with a stall, as this fraction of the stall's duration so far. */
 const SAMPLE_INTERVAL_FRACTION = 1 / 32;
 /**
  * The longest sleep. It bounds both the delay of a new threshold and the part of a suspension that is missed.
@@ -71,7 +71,7 @@ async function exportUnfinished(beat: number, startedAt: number): Promise<void> 
   const ids = createSpanIds(cause?.parent);
   port.postMessage(ids satisfies FromWatchdog);
   state.add('exportsInFlight', 1);
-  // Only one of the threads may export the span. This fails if the stall has just ended.
+  // Only one of the threads may export the span. The replacement fails if the stall has just ended.
   if (state.replace('beat', beat, -beat)) {
     const durationMs = sharedNow() - startedAt;
     const isDelivered = await sendUnfinishedSpan({ ids, cause, durationMs }, target, proxyVariables);
@@ -107,8 +107,9 @@ function watch(now: number, oversleptMs: number): number {
   const samplesTaken = state.get('samplesTaken');
   if (inspector && samplesTaken >= stall.samplesExpected) {
     const needsDescription = untilExportMs < DESCRIBE_AHEAD_MS && !stall.isExported;
-    if (state.sendInterrupt(() => interrupt(inspector, needsDescription)))
+    if (state.sendInterrupt(() => interrupt(inspector, needsDescription))) {
       stall.samplesExpected = samplesTaken + 1;
+    }
   }
   return Math.max(sampleMs, blockedMs * SAMPLE_INTERVAL_FRACTION);
 }
