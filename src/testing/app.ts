@@ -142,7 +142,7 @@ export async function startApp(script: string | URL, options: AppOptions = {}): 
       reject(createError(`was killed after ${timeout} ms`));
     }, timeout);
     child.on('error', reject).on('close', (code, signal) => {
-      const { spans, metrics, logs, profiles } = receiver;
+      const { spans, metrics, logs, profiles = [] } = receiver;
       resolve({ code, signal, stdout, stderr, spans, metrics, logs, profiles });
     });
   }).finally(async () => {

@@ -17,8 +17,11 @@ export interface Telemetry {
   readonly metrics: ReceivedMetric[];
   /** The log records, in the order in which they arrived. */
   readonly logs: ReceivedLog[];
-  /** The CPU profiles, in the order in which they arrived. An app exports them under `profiling.enabled`. */
-  readonly profiles: ReceivedProfile[];
+  /**
+   * The CPU profiles, in the order in which they arrived. An app exports them under `profiling.enabled`.
+   * `startReceiver` always sets this array. It is optional so that a receiver of your own need not have it.
+   */
+  readonly profiles?: ReceivedProfile[];
 }
 
 /** A running OTLP receiver, as returned by {@link startReceiver}. */

@@ -52,7 +52,7 @@ const FILES = {
   '.otel.yml': 'traces: { code-origin: true }\nprofiling: { enabled: true, blocked-after: 50ms }',
 };
 const isStall = ({ name, attributes }) => name === 'event loop blocked' && 'code.stacktrace' in attributes;
-const isBurning = (span) => isStall(span) && span.attributes['probewright.parent.name'] !== undefined;
+const isBurning = (span) => isStall(span) && span.attributes['probewright.parent_span.name'] !== undefined;
 
 /** Runs the app until a stall has been exported, and then makes it crash. */
 async function runIncidents(cwd, file, options) {

@@ -200,7 +200,11 @@ describe('findings', () => {
   });
 
   it('name the request of a stall whose trace was not sampled', () => {
-    const attributes = { 'http.request.method': 'GET', 'http.route': '/a', 'probewright.root.name': 'GET' };
+    const attributes = {
+      'http.request.method': 'GET',
+      'http.route': '/a',
+      'probewright.root_span.name': 'GET',
+    };
     assert.equal(find([stall('missing', 0, 500, { attributes })])[0].request, 'GET /a');
   });
 

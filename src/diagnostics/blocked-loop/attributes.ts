@@ -67,7 +67,7 @@ function describeWork(active: Context): Attributes {
     ...(request && { 'http.request.method': request.method }),
     ...(request?.route !== undefined && { 'http.route': request.route }),
     ...(request && request.route === undefined && { 'url.path': request.path }),
-    ...(typeof rootName === 'string' && { 'probewright.root.name': rootName }),
-    ...(typeof parentName === 'string' && { 'probewright.parent.name': parentName }),
+    ...(typeof rootName === 'string' && { 'probewright.root_span.name': rootName }),
+    ...(typeof parentName === 'string' && { 'probewright.parent_span.name': parentName }),
   };
 }

@@ -108,7 +108,11 @@ export function findUnfinishedRequest({ span, name, rows }: Request): Occurrence
  * missing if the request was not sampled or the process was killed.
  */
 function readStalledRequest({ attributes }: AnalysedSpan): string | undefined {
-  const { 'http.request.method': method, 'http.route': route, 'probewright.root.name': root } = attributes;
+  const {
+    'http.request.method': method,
+    'http.route': route,
+    'probewright.root_span.name': root,
+  } = attributes;
   const name = method && route ? `${method} ${route}` : root;
   return name === undefined ? undefined : String(name);
 }

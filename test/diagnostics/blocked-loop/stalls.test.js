@@ -204,7 +204,7 @@ describe('a blocked event loop', function () {
       const parent = result.spans.find((span) => span.name === (result.value[name] ?? name));
       const { attributes, parentSpanId, duration } = onlyStallIn(name);
       assert.equal(parentSpanId, parent.spanId);
-      assert.equal(attributes['probewright.parent.name'], parent.name);
+      assert.equal(attributes['probewright.parent_span.name'], parent.name);
       assert.equal(attributes['code.function.name'], functionName);
       assert.match(attributes['code.file.path'], /^\/.*app\.mjs$/);
       assert.match(
@@ -248,7 +248,7 @@ describe('a blocked event loop', function () {
     );
     const { attributes } = inTrace[0];
     assert.deepEqual([attributes['http.request.method'], attributes['url.path']], ['GET', '/unsampled']);
-    assert.equal(attributes['probewright.root.name'], 'GET');
+    assert.equal(attributes['probewright.root_span.name'], 'GET');
     assert.doesNotMatch(JSON.stringify(attributes), /secret/);
   });
 

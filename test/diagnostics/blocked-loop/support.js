@@ -52,7 +52,7 @@ exports.sleepUntilBlamed = async (name, prepare) => {
   const startSpan = tracers[START];
   const blamed = new Set();
   tracers[START] = function (...args) {
-    blamed.add(args[0].attributes?.['probewright.parent.name']);
+    blamed.add(args[0].attributes?.['probewright.parent_span.name']);
     return startSpan.apply(this, args);
   };
   let attemptName;

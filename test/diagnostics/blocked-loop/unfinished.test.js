@@ -103,7 +103,7 @@ describe('a stall that goes on for seconds', function () {
   it('is exported from a bundle, with its stack mapped to the sources', () => {
     const { attributes } = readStall(runs.bundled).stall;
     assert.match(attributes['code.stacktrace'], /^ {4}at Atomics\.wait.*\n.*tools\.cjs.*\n.*app\.cjs/);
-    assert.equal(attributes['probewright.parent.name'], 'job');
+    assert.equal(attributes['probewright.parent_span.name'], 'job');
   });
 
   it('is exported from native code too, and the log record then has the culprit', () => {
