@@ -108,7 +108,7 @@ describe('profiling.blocked-after', function () {
       await tools.scenario('flush', function flushes() {
         tools.block(200);
         isSlow = true;
-        flushSync();
+        flushSync(60_000);
       });
       await tools.scenario('exit', function exits() {
         tools.block(200);

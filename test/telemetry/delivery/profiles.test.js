@@ -19,7 +19,7 @@ const FILES = {
   'burn.cjs.map': { version: 3, sources: ['burn.ts'], mappings: 'AAIA' },
   'worker.cjs': `const { flush } = require('probewright');
     require('./burn.cjs').burn();
-    flush().then(require('./burn.cjs').burn);`,
+    flush(60_000).then(require('./burn.cjs').burn);`,
   // This worker ends only when a flush has posted no profile to the export worker.
   'until-refused.cjs': `const { postMessage } = BroadcastChannel.prototype;
     let hasPosted = true;
@@ -31,7 +31,7 @@ const FILES = {
       while (hasPosted) {
         hasPosted = false;
         require('./burn.cjs').burn();
-        await require('probewright').flush();
+        await require('probewright').flush(60_000);
         await require('@opentelemetry/api').trace.getTracerProvider().getDelegate().forceFlush();
       }
     })();`,

@@ -147,10 +147,13 @@ describe('the local receiver of profiles', () => {
       (_, { samples }) => (samples[0].stackIndex = 99),
       /outside its stackTable/,
     ],
-    'a negative index': [(_, { samples }) => (samples[0].linkIndex = -1), /linkIndex is not a whole number/],
+    'a negative index': [
+      (_, { samples }) => (samples[0].linkIndex = -1),
+      /linkIndex is not a non-negative integer/,
+    ],
     'a property name as an index': [
       ({ stackTable }) => (stackTable[1].locationIndices = ['length']),
-      /not a whole number/,
+      /not a non-negative integer/,
     ],
     'a missing table': [(dictionary) => delete dictionary.functionTable, /outside its functionTable/],
     'a table that is no list': [(dictionary) => (dictionary.stackTable = 'text'), /stackTable is not a list/],
@@ -161,7 +164,7 @@ describe('the local receiver of profiles', () => {
     ],
     'a count that is no number': [
       (_, { samples }) => (samples[0].values = ['NaN']),
-      /values is not a whole number/,
+      /values is not a non-negative integer/,
     ],
     'markup as an id': [
       ({ linkTable }) => (linkTable[1].spanId = '<img src=x id=1>'),
