@@ -31,7 +31,9 @@ export function unique({ node, scale }, check) {
 
 /** Each request ends two spans under a root that never ends: one of its own, and one that all share. */
 export function unending({ node, scale }, check) {
-  return withSubject({ node, agent: 'held', env }, async (subject) => {
+  // An exit keeps the open traces that are slow by then, so the limit must outlast the run.
+  const limit = { PROBEWRIGHT_SAMPLING_KEEP_SLOWER_THAN: '1440m' };
+  return withSubject({ node, agent: 'held', env: { ...env, ...limit } }, async (subject) => {
     const { client, collector, warnings } = subject;
     await weigh(subject, 500_000 * scale, (n) => get(`/unending/${n}`), check);
     const evicted = collector.points.get('probewright probewright.spans.evicted') ?? [];
@@ -43,7 +45,9 @@ export function unending({ node, scale }, check) {
       `${whole(counted)} of ${whole(made)}`,
     );
     check('none is exported', collector.spans === 0, whole(collector.spans));
-    check('one kind of line says so', new Set(warnings()).size === 1, warnings()[0] ?? '');
+    const lines = [...new Set(warnings())];
+    const isReported = lines.length === 2 && /^sampling\.keep/.test(lines[0]) && /open spans/.test(lines[1]);
+    check('one line reports the evictions, and one the open spans at exit', isReported, lines.join(' | '));
   });
 }
 

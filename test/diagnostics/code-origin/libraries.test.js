@@ -170,7 +170,14 @@ describe('traces.code-origin gives the calling line, however the result is used'
         tearDown: `await channel.waitForConfirms();
           await Promise.all([rabbit.close(), nats.drain(), producer.disconnect()]);`,
       };
-      return checkCases(cases, withLibraries('amqplib', '@nats-io/transport-node', 'kafkajs'));
+      // KafkaJS sets a negative timeout, of which Node 24 warns.
+      const options = { nodeArgs: ['--disable-warning=TimeoutNegativeWarning'] };
+      return checkCases(
+        cases,
+        withLibraries('amqplib', '@nats-io/transport-node', 'kafkajs'),
+        'esm',
+        options,
+      );
     });
   });
 

@@ -76,8 +76,8 @@ export function assertCaseLines({ spans }, source, file) {
   assert.deepEqual(wrong, []);
 }
 
-export async function checkCases(cases, files, format = 'esm') {
+export async function checkCases(cases, files, format = 'esm', options = {}) {
   const source = casesApp(cases, format);
   const file = format === 'esm' ? 'app.mjs' : 'app.cjs';
-  assertCaseLines(await runFile(project({ ...files, [file]: source }), file), source, file);
+  assertCaseLines(await runFile(project({ ...files, [file]: source }), file, options), source, file);
 }
