@@ -34,6 +34,14 @@ export function isCurrentEventObserved(): boolean {
   return depth > 0;
 }
 
+/**
+ * Whether this thread has begun to exit. The `exit` event alone does not show that, because an app can emit
+ * the event itself.
+ */
+export function isExiting(): boolean {
+  return (process as { _exiting?: boolean })._exiting === true;
+}
+
 // One wrapper serves all observers, so that the app's stack traces gain only one frame.
 function wrapEmit(): void {
   const ownEmit = Object.hasOwn(process, 'emit') ? (process as EventEmitter).emit : undefined;

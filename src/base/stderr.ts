@@ -4,8 +4,10 @@
 // backlog.
 //
 // Keep this file compatible with old versions of Node. It is loaded before the agent checks Node's version.
+
 import { constants, fstatSync, readFileSync, writeSync } from 'node:fs';
 import type * as Net from 'node:net';
+import { isExiting } from './process-events.js';
 
 const STDERR = 2;
 /**
@@ -40,7 +42,7 @@ export function writeStderr(text: string): void {
   }
   if (backlog.length === 0) lastProgressAt = now();
   enqueue(text);
-  if ((process as { _exiting?: boolean })._exiting) flushStderr();
+  if (isExiting()) flushStderr();
   else writeBacklog();
 }
 

@@ -1,11 +1,13 @@
 // A concealed build must not export its original names and paths. If a source map was deployed with it and
 // Node or source-map-support applies that map, `error.stack` has those names before the agent reads it. This
 // module maps such frames back to the built code, from which `probewright reverse --maps` can restore them.
+
 import { readdirSync, realpathSync } from 'node:fs';
 import { dirname, isAbsolute, join } from 'node:path';
 import { isAgentFile } from '../base/agent-files.js';
+import { toPath } from './files.js';
 import { convertFrames } from './frames.js';
-import { loadMap, toPath, withoutWebpackPrefix } from './load.js';
+import { loadMap, withoutWebpackPrefix } from './load.js';
 import type { CodeLocation } from './location.js';
 
 /** The most built files whose maps are searched for a frame, because each has to be read and decoded. */

@@ -48,6 +48,16 @@ export function readSourceMap(url: string, path: string): string | undefined {
   }
 }
 
+/** Converts a `file:` URL to a path, and returns anything else unchanged. */
+export function toPath(file: string): string {
+  try {
+    return file.startsWith('file:') ? fileURLToPath(file) : file;
+  } catch {
+    // The URL is not a valid path on this platform.
+    return file;
+  }
+}
+
 /** Whether an entry of a source map's `sources` is relative to the compiled file. */
 export const isRelativeSource = (source: string): boolean => !ABSOLUTE_URL.test(source);
 

@@ -6,10 +6,12 @@
 // thread calls `toPortableLocation` on each location that another thread will map.
 //
 // This module includes the decoder, so code on the start-up path loads it as `#dist/source-maps`.
+
 import { isConcealed } from './concealed-flag.js';
 import { concealStack } from './concealed-stack.js';
+import { toPath } from './files.js';
 import { areStacksMapped, convertFrames } from './frames.js';
-import { hasMapInMemory, loadMap, toPath } from './load.js';
+import { hasMapInMemory, loadMap } from './load.js';
 import type { CodeLocation } from './location.js';
 
 export type { CodeLocation };

@@ -1,7 +1,6 @@
 // Finds the source map of the code that is running for a file, and caches it in decoded form.
 import Module from 'node:module';
 import { isAbsolute, join } from 'node:path';
-import { fileURLToPath } from 'node:url';
 import { inlineMaps } from '../../hooks/inline-maps.js';
 import { describeError, warn } from '../base/diag.js';
 import { getFreeHeapBytes } from '../base/free-heap.js';
@@ -12,6 +11,7 @@ import {
   readRegularFile,
   resolveSource,
   type SourceMapJson,
+  toPath,
   withSourcesIn,
 } from './files.js';
 import { FunctionNames } from './function-names.js';
@@ -44,16 +44,6 @@ export interface LoadedMap {
 
 const cache = new Map<string, LoadedMap | undefined>();
 let cachedBytes = 0;
-
-/** Converts a `file:` URL to a path, and returns anything else unchanged. */
-export function toPath(file: string): string {
-  try {
-    return file.startsWith('file:') ? fileURLToPath(file) : file;
-  } catch {
-    // The URL is not a valid path on this platform.
-    return file;
-  }
-}
 
 /** Returns the source map for a path or a `file:` URL, or undefined if it has no usable map. */
 export function loadMap(file: string): LoadedMap | undefined {

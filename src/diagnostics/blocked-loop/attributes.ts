@@ -1,8 +1,8 @@
 import { isMainThread, threadId } from 'node:worker_threads';
 import { type Attributes, type Context, trace } from '@opentelemetry/api';
 import { ServerCall } from '../../probe/conventions/http/server.js';
+import { toPath } from '../../source-maps/files.js';
 import { type CodeLocation, toOriginalLocation } from '../../source-maps/index.js';
-import { toPath } from '../../source-maps/load.js';
 import { SpanState } from '../../telemetry/spans/span-state.js';
 import { isLibraryFile } from '../stacks/library-files.js';
 import type { Culprit } from './culprit.js';

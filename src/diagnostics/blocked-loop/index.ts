@@ -1,9 +1,11 @@
 // Implements `profiling.blocked-after`. Loading this module installs the hooks that the detector needs. They
 // stay installed, and do nothing while the setting is off.
+
 import { isMainThread } from 'node:worker_threads';
 import { context, ROOT_CONTEXT } from '@opentelemetry/api';
 import { agentWorkHook } from '../../base/agent-work.js';
 import { warn } from '../../base/diag.js';
+import { isExiting } from '../../base/process-events.js';
 import { drainListeners } from '../../telemetry/delivery/drain-listeners.js';
 import { StallDetector } from './detector.js';
 import { captureFrames } from './frames.js';
@@ -30,7 +32,7 @@ if (!isMainThread) timeContextCalls(MIN_THRESHOLD_MS, (...call) => detector?.onL
 agentWorkHook.onStart = () => detector?.pause();
 drainListeners.add(() => {
   // Node must not find the watchdog's inspector session connected when the process ends.
-  if ((process as { _exiting?: boolean })._exiting) setBlockedAfter(0);
+  if (isExiting()) setBlockedAfter(0);
 });
 
 /** Applies `profiling.blocked-after`. A threshold of 0 turns detection off. */

@@ -1,11 +1,13 @@
 // Decides what a stack frame means in the search for the app's calling line. Decisions are cached by file and
 // position, so source maps and files are read only the first time that a line makes a call.
+
 import { isAbsolute } from 'node:path';
 import { bundles } from '../../../hooks/index.js';
 import { isAgentFile } from '../../base/agent-files.js';
 import { warn } from '../../base/diag.js';
+import { toPath } from '../../source-maps/files.js';
 import { type CodeLocation, toOriginalLocation } from '../../source-maps/index.js';
-import { loadMap, toPath } from '../../source-maps/load.js';
+import { loadMap } from '../../source-maps/load.js';
 import { getQualifiedName } from '../stacks/call-sites.js';
 import { isLibraryFile } from '../stacks/library-files.js';
 import { looksBundled, passesControlOn } from './source-text.js';

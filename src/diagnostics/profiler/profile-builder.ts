@@ -1,7 +1,7 @@
 import type { Profiler, Runtime } from 'node:inspector';
-import { fileURLToPath } from 'node:url';
 import { threadId } from 'node:worker_threads';
 import { truncate } from '../../base/truncate.js';
+import { toPath } from '../../source-maps/files.js';
 import type { CodeLocation } from '../../source-maps/index.js';
 import type { CpuProfile } from '../../telemetry/otlp/cpu-profile.js';
 import type { SpanState } from '../../telemetry/spans/span-state.js';
@@ -119,11 +119,5 @@ function toFunctionName(name: string): string {
 
 function toFile(url: string): string {
   // A `data:` URL contains the module's whole source.
-  if (url.startsWith('data:')) return 'data:';
-  try {
-    return url.startsWith('file:') ? fileURLToPath(url) : url;
-  } catch {
-    // A script from `node:vm` can have any name.
-    return url;
-  }
+  return url.startsWith('data:') ? 'data:' : toPath(url);
 }

@@ -85,7 +85,7 @@ export class ProfilerSession {
 
   #endConsoleProfile(title: string): EndedProfile[] {
     // If the app calls `console.profileEnd()` without a title and without a profile of its own, V8 ends the
-    // agent's newest profile.
+    // agent's newest profile. The time at which that profile ended is then unknown.
     const hasEnded = this.#ended.has(title);
     const profiles = timeProfileEnd(() => {
       this.#console.profileEnd(title);

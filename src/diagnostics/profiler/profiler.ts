@@ -2,6 +2,7 @@ import { subscribe, unsubscribe } from 'node:diagnostics_channel';
 import { isMainThread } from 'node:worker_threads';
 import { type ContextManager, ROOT_CONTEXT } from '@opentelemetry/api';
 import { describeError, warn } from '../../base/diag.js';
+import { isExiting } from '../../base/process-events.js';
 import { drainListeners } from '../../telemetry/delivery/drain-listeners.js';
 import type { CpuProfile } from '../../telemetry/otlp/cpu-profile.js';
 import { SpanState } from '../../telemetry/spans/span-state.js';
@@ -91,7 +92,7 @@ export class Profiler {
   };
 
   readonly #flush = (): void => {
-    if ((process as { _exiting?: boolean })._exiting) {
+    if (isExiting()) {
       this.stop();
       return;
     }

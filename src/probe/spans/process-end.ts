@@ -1,5 +1,5 @@
 import { AGENT_REGISTRY, globals } from '../../base/api.js';
-import { listenToProcess } from '../../base/process-events.js';
+import { isExiting, listenToProcess } from '../../base/process-events.js';
 import { findErrorContext } from '../../tracing/error-context.js';
 import { endOperationsAtExit, endUnfinishedOperations } from '../../tracing/open-operations.js';
 import { type RequestFinder, requestFinders } from '../../tracing/server-requests.js';
@@ -26,7 +26,7 @@ export function watchProcessEnd(signal: AbortSignal, find: RequestFinder): void 
   listen('uncaughtExceptionMonitor', (error) => find(findErrorContext(error))?.recordError(error));
   listen('exit', () => {
     // An app can call `process.emit('exit')` without exiting.
-    if (!(process as { _exiting?: boolean })._exiting) return;
+    if (!isExiting()) return;
     endOperationsAtExit();
     // The agent's own SDK ends the remaining spans itself, after the app's `exit` listeners.
     if (!globals[AGENT_REGISTRY]) endUnfinishedOperations();

@@ -178,7 +178,8 @@ export class ExportClient {
     const endpoint = this.#getEndpoint(pending);
     if (notice) reportNotice(endpoint, notice);
     if (failure?.isProfileRefusal) {
-      // A refusal turns profiling off, and does not fail a flush.
+      // The endpoint does not accept profiles, so profiling is turned off. `failureCount` is not increased,
+      // because that would make a flush of the other signals fail.
       reportProfileRefusal(endpoint, failure);
       announceRefusal();
     } else if (failure) {

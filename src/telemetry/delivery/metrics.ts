@@ -7,6 +7,7 @@ import {
   type PushMetricExporter,
   type ResourceMetrics,
 } from '@opentelemetry/sdk-metrics';
+import { isExiting } from '../../base/process-events.js';
 import { BatchBuilder } from '../otlp/batch.js';
 import { writeMetric } from '../otlp/metrics.js';
 import { BatchSender } from './batch-sender.js';
@@ -82,7 +83,6 @@ export function createOtlpMetricExporter(
  *   the parent sent to the process during that delay would fail.
  */
 function isExitWithOnlyRuntimeMetrics({ scopeMetrics }: ResourceMetrics): boolean {
-  const isExiting = (process as { _exiting?: boolean })._exiting;
-  if (!isExiting || exportClient.hasBeenUsed || workerRelay.hasBeenUsed) return false;
+  if (!isExiting() || exportClient.hasBeenUsed || workerRelay.hasBeenUsed) return false;
   return scopeMetrics.every(({ scope }) => scope.name === 'probewright/runtime');
 }

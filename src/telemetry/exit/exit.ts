@@ -1,5 +1,5 @@
 import { subscribe } from 'node:diagnostics_channel';
-import { isCurrentEventObserved, observeProcessEvents } from '../../base/process-events.js';
+import { isCurrentEventObserved, isExiting, observeProcessEvents } from '../../base/process-events.js';
 import {
   describeFatalException,
   reportErrorBehindExit,
@@ -15,7 +15,6 @@ export type ExitFlush = (isFinal: boolean) => void;
 
 /** Undocumented members of `process`. Node looks them up on each use, so the two functions can be wrapped. */
 interface ProcessInternals {
-  _exiting?: boolean;
   _fatalException?(error: unknown, isFromPromise: boolean): boolean;
   reallyExit?(code: number): void;
 }
@@ -39,13 +38,13 @@ export function flushAtExit(flush: ExitFlush): void {
 
   function onExitEvent(): void {
     // An app can call `process.emit('exit')` without exiting.
-    if (internals._exiting) flushOnce();
+    if (isExiting()) flushOnce();
   }
 
   watchRejections();
   observeProcessEvents({
     intercept(event, [code]) {
-      if (event === 'exit' && internals._exiting && Number(code)) reportErrorBehindExit();
+      if (event === 'exit' && isExiting() && Number(code)) reportErrorBehindExit();
       return false;
     },
     after(event) {
@@ -57,7 +56,7 @@ export function flushAtExit(flush: ExitFlush): void {
   // listener below flushes when the wrapper has been bypassed.
   process.on('exit', (code) => {
     if (isCurrentEventObserved()) return;
-    if (internals._exiting && Number(code)) reportErrorBehindExit();
+    if (isExiting() && Number(code)) reportErrorBehindExit();
     onExitEvent();
   });
 
